@@ -1,0 +1,5 @@
+"""The commands materials and tmatrix."""
+
+import typer
+
+app = typer.Typer()

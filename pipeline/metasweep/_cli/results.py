@@ -1,0 +1,5 @@
+"""The commands plot, export and example."""
+
+import typer
+
+app = typer.Typer()

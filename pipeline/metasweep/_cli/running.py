@@ -1,0 +1,5 @@
+"""The commands run, check, status and cache."""
+
+import typer
+
+app = typer.Typer()

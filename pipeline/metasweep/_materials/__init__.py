@@ -1,0 +1,1 @@
+"""Optical constants from tables, formulas, models and the refractiveindex.info database."""

@@ -1,0 +1,17 @@
+"""Why a point is flagged or failed: the bits of a result's `reason`. Stores hold them, so they never change."""
+
+from collections.abc import Mapping
+
+# bit: (name in `flag_meanings`, explanation)
+REASONS: Mapping[int, tuple[str, str]] = {
+    1: ("overlap", "particles overlap; widen the lattice or shrink them"),
+    2: ("crosses_interface", "a particle overlaps a layer of another material; thicken its layer or move it"),
+    4: ("invalid_geometry", "a length, an angle or a material constant is out of range here"),
+    8: ("solver_failed", "the solver gave no finite result"),
+    16: ("tolerance_not_met", "the tolerance is not met; `error_estimate` says by how much"),
+    32: ("order_dropped", "g_max drops a diffraction order that propagates; raise g_max or omit it"),
+    64: ("beyond_plateau", "g_max lies beyond the plateau for this lmax; lower g_max, raise lmax or omit them"),
+    128: ("unphysical", "R, T or A lies outside [0, 1] in a passive structure; change the truncation or omit it"),
+    256: ("close_neighbours", "circumscribing spheres of neighbours overlap, so the method may not converge"),
+    512: ("tmatrix_unconverged", "the null-field method did not converge for a particle; supply its T-matrix"),
+}

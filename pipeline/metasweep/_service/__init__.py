@@ -1,0 +1,1 @@
+"""Running a job: the store, its lock, the cache, clusters and progress."""

@@ -1,0 +1,1 @@
+"""The study: its validated description, its grid, and the structure at each point."""

@@ -1,0 +1,179 @@
+"""What the kernel solves: a batch of P points that share one arrangement of layers and shapes.
+
+Every array has the point as its first axis and may be a broadcast view. Lengths are in any one unit, wavenumbers
+in its inverse, and angles in radians.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """Relative permittivity and permeability, and the chirality parameter; each complex (P,)."""
+
+    epsilon: np.ndarray
+    mu: np.ndarray
+    kappa: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    """Concentric shells from the core out: outer `radii`, each (P,), and their media."""
+
+    radii: tuple[np.ndarray, ...]
+    media: tuple[Medium, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Cylinder:
+    """A finite circular cylinder along z; lengths (P,)."""
+
+    radius: np.ndarray
+    height: np.ndarray
+    medium: Medium
+
+
+@dataclass(frozen=True, eq=False)
+class Spheroid:
+    """An ellipsoid of revolution about z; semi-axes (P,)."""
+
+    radius_xy: np.ndarray
+    radius_z: np.ndarray
+    medium: Medium
+
+
+@dataclass(frozen=True, eq=False)
+class Molecule:
+    """Dipole polarizability tensors, complex (P, 3, 3), as volumes relative to the host.
+
+    With H' = Z0 Z H: p / (ε0 ε) = electric E + i mixed H', and Z0 Z m = -i mixedᵀ E + magnetic H'.
+    `static` tensors lack radiation damping, which is then added.
+    """
+
+    electric: np.ndarray
+    magnetic: np.ndarray
+    mixed: np.ndarray
+    static: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """Given T-matrices: point p has `matrices[index[p]]`, and the circumscribing `radius[p]`, 0 if unknown.
+
+    `matrices` is (F, N, N) as [scattered, incident] in the helicity basis, N = 2 lmax (lmax + 2). Modes run over
+    helicity (plus, minus), within that over l = 1..lmax, and within that over m = -l..l.
+    """
+
+    matrices: np.ndarray = dataclasses.field(metadata={"shared": True})
+    index: np.ndarray
+    radius: np.ndarray
+
+
+Shape = Sphere | Cylinder | Spheroid | Molecule | Tabulated
+
+
+@dataclass(frozen=True, eq=False)
+class Particle:
+    """A shape at `position` (P, 3) from its layer's mid-plane, turned by Rz(α) Ry(β) Rz(γ), `rotation` (P, 3)."""
+
+    shape: Shape
+    position: np.ndarray
+    rotation: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A film of `thickness` (P,), with the particles of one unit cell. A half space has thickness 0."""
+
+    medium: Medium
+    thickness: np.ndarray
+    particles: tuple[Particle, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat:
+    """`count` (P,) copies of `layers`, none included, each moved by `shift` (P, 2) against the one above."""
+
+    layers: tuple["Layer | Repeat", ...]
+    count: np.ndarray
+    shift: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`inner` layers from top to bottom between two half spaces, under a plane wave.
+
+    `k0` is the vacuum wavenumber, `theta` and `phi` give the direction, all (P,). `lattice` is (P, 2, 2) with a1
+    and a2 as rows, or None where there are no particles.
+    """
+
+    k0: np.ndarray
+    theta: np.ndarray
+    phi: np.ndarray
+    lattice: np.ndarray | None
+    top: Medium
+    inner: tuple[Layer | Repeat, ...]
+    bottom: Medium
+    from_below: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.k0)
+
+    @property
+    def incident_medium(self) -> Medium:
+        return self.bottom if self.from_below else self.top
+
+
+def take(part: Part, points: Any) -> Part:
+    """The same part of a problem at the given points only (an index array or a slice)."""
+    if isinstance(part, np.ndarray):
+        if part.strides[0] == 0 and len(part) and not isinstance(points, slice):
+            return np.ndarray((len(points), *part.shape[1:]), part.dtype, part[:1].copy(), 0, _constant(part))  # type: ignore[return-value]
+        return part[points]
+    if isinstance(part, tuple):
+        return tuple(take(item, points) for item in part)  # type: ignore[return-value]
+    if dataclasses.is_dataclass(part):
+        values = [
+            getattr(part, field.name) if field.metadata else take(getattr(part, field.name), points)
+            for field in dataclasses.fields(part)
+        ]
+        return type(part)(*values)
+    return part
+
+
+def _constant(array: np.ndarray) -> tuple[int, ...]:
+    return (0, *np.empty(array.shape[1:], array.dtype).strides)
+
+
+def arrays_of(part: Any) -> Iterator[np.ndarray]:
+    """Every per-point array of a part of a problem."""
+    if isinstance(part, np.ndarray):
+        yield part
+    elif isinstance(part, tuple):
+        for item in part:
+            yield from arrays_of(item)
+    elif dataclasses.is_dataclass(part):
+        for field in dataclasses.fields(part):
+            if not field.metadata:
+                yield from arrays_of(getattr(part, field.name))
+
+
+def walk(parts: tuple[Layer | Repeat, ...]) -> Iterator[Layer | Repeat]:
+    """All layers and blocks from top to bottom, a block before its contents, each once."""
+    for part in parts:
+        yield part
+        if isinstance(part, Repeat):
+            yield from walk(part.layers)
+
+
+def layers_of(parts: tuple[Layer | Repeat, ...]) -> list[Layer]:
+    """All layers, those inside blocks included, each once."""
+    return [part for part in walk(parts) if isinstance(part, Layer)]

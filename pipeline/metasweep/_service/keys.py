@@ -16,11 +16,12 @@ def key_bits(keys: np.ndarray) -> np.ndarray:
 
 def key_hashes(bits: np.ndarray) -> np.ndarray:
     """One uint64 per row of `bits` (n, k). Cache files hold these, so the formula is part of their format."""
-    # Round numbers differ only in their high bits, which a product alone would shift out.
-    mixed = bits ^ (bits >> np.uint64(32))
-    mixed *= np.arange(1, 2 * bits.shape[1], 2, dtype=np.uint64) * _MIXER
+    mixed = bits + np.arange(1, bits.shape[1] + 1, dtype=np.uint64) * _MIXER
+    for _ in range(2):
+        # Round numbers differ only in their high bits, which a product alone would shift out.
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= _MIXER
     mixed ^= mixed >> np.uint64(29)
-    mixed *= _MIXER
     return np.einsum("ij->i", mixed)
 
 

@@ -1,0 +1,2 @@
+def parse_table(text, unit, columns, loss_sign):
+    raise NotImplementedError

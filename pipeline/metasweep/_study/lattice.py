@@ -1,0 +1,90 @@
+"""Lattice vectors from the ways to give them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from metasweep._errors import InputError
+from metasweep._study.expressions import DEGREES
+from metasweep._study.fields import Components, Field, combine, constant, survey, varying_axes
+from metasweep._study.grid import Grid
+from metasweep._study.model import Lattice, Study, sweep_entry
+from metasweep._study.scope import Scope, show
+
+
+def lattice_field(lattice: Lattice, scope: Scope) -> Components:
+    """The vectors a1 and a2 as rows. They are zero at points where a size or the angle is out of range."""
+    if lattice.vectors is None:
+        entries = _from_shape(lattice, scope)
+    else:
+        entries = tuple(
+            scope.length(f"lattice.vectors[{row}][{column}]", value)
+            for row, vector in enumerate(lattice.vectors)
+            for column, value in enumerate(vector)
+        )
+    if not survey(combine(_spans_plane, *entries)).any():
+        raise InputError("lattice: the vectors are parallel or zero, so the cell has no area")
+    return Components(entries, (2, 2))
+
+
+def lattice_vectors(study: Study | Mapping[str, Any]) -> tuple[tuple[str, ...], np.ndarray] | None:
+    """The axes on which the lattice depends, and its vectors (..., 2, 2) over those axes; None without a lattice.
+
+    Only the unit, the sweep and the lattice are read, so the description in any result will do.
+    """
+    keys = dict(study)
+    if keys.get("lattice") is None:
+        return None
+    grid = Grid({name: sweep_entry(entry) for name, entry in keys["sweep"].items()}, keys.get("length_unit", "nm"))
+    field = lattice_field(Lattice.model_validate(keys["lattice"]), Scope(grid))
+    varying = set(varying_axes(field))
+    axes = {name: size for axis, (name, size) in enumerate(grid.axes.items()) if axis in varying}
+    index = np.ix_(*(np.arange(axes.get(name, 1)) for name in grid.axes))
+    return tuple(axes), field.at(index).reshape(*axes.values(), 2, 2)
+
+
+def _from_shape(lattice: Lattice, scope: Scope) -> tuple[Field, ...]:
+    aspect = scope.real("lattice.aspect", 1 if lattice.aspect is None else lattice.aspect)
+    if not np.any((aspects := survey(aspect)) > 0):
+        raise InputError(f"lattice.aspect: must be positive, not {show(lattice.aspect, aspects[0])}")
+    angle = scope.real("lattice.angle", lattice.cell_angle, DEGREES)
+    if not np.any(((angles := survey(angle)) > 0) & (angles < 180)):
+        raise InputError(f"lattice.angle: must lie between 0 and 180 degrees, not {show(lattice.angle, angles[0])}")
+    if lattice.pitch is None:
+        pitch = combine(_pitch_of_area, scope.size("lattice.sqrt_area", lattice.sqrt_area), aspect, angle)
+    else:
+        pitch = scope.size("lattice.pitch", lattice.pitch)
+    first = combine(_where_valid, pitch, aspect, angle)
+    second = combine(np.multiply, first, aspect)
+    x, y = (combine(np.multiply, second, combine(function, angle)) for function in (_cosine, _sine))
+    return first, constant(0), x, y
+
+
+def _sine(degrees: np.ndarray) -> np.ndarray:
+    return np.sin(np.radians(degrees))
+
+
+def _cosine(degrees: np.ndarray) -> np.ndarray:
+    """Exact for square and hexagonal cells, whose symmetry and thresholds should not hang on the last bit."""
+    return np.select([degrees == 60, degrees == 90, degrees == 120], [0.5, 0.0, -0.5], np.cos(np.radians(degrees)))
+
+
+def _pitch_of_area(sqrt_area: np.ndarray, aspect: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    return sqrt_area / np.sqrt(aspect * _sine(angle))
+
+
+def _where_valid(pitch: np.ndarray, aspect: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    return np.where((pitch > 0) & (aspect > 0) & (angle > 0) & (angle < 180), pitch, 0.0)
+
+
+def _spans_plane(x1: np.ndarray, y1: np.ndarray, x2: np.ndarray, y2: np.ndarray) -> np.ndarray:
+    return np.abs(x1 * y2 - x2 * y1) > 1e-12 * np.hypot(x1, y1) * np.hypot(x2, y2)
+
+
+def order_count(radius: np.ndarray, x1: np.ndarray, y1: np.ndarray, x2: np.ndarray, y2: np.ndarray) -> np.ndarray:
+    """About how many orders have |g| within the radius: those of a disc, or of one row if the cell is thin."""
+    area = np.abs(x1 * y2 - x2 * y1)
+    shortest = np.min([np.hypot(x1, y1), np.hypot(x2, y2), np.hypot(x1 - x2, y1 - y2), np.hypot(x1 + x2, y1 + y2)], 0)
+    count = np.maximum(radius**2 * area / (4 * np.pi), radius * area / (np.pi * shortest))
+    return np.where(_spans_plane(x1, y1, x2, y2) & ~np.isnan(count), count, 0)

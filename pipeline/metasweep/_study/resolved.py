@@ -1,0 +1,179 @@
+"""A study with everything checked and read: all that is needed to pose the kernel's problem at any point."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metasweep._errors import InputError
+from metasweep._layout import Coordinate
+from metasweep._spelling import brief, listing, suggest
+from metasweep._study import limits
+from metasweep._study.description import plain, portable
+from metasweep._study.fields import Blueprint, Field, Index, build, varying_axes
+from metasweep._study.grid import Grid
+from metasweep._study.model import Repeat, Study
+from metasweep._study.scope import Scope
+from metasweep._study.stack import Stack
+from metasweep_solver._structure import Problem
+
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
+Region = tuple[slice, ...]
+Truncation = tuple[np.ndarray | None, np.ndarray | None, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resolved:
+    """Needs no file and calls no user's function. In a pickled copy, `study` has checksums in their place.
+
+    `wavelengths` (F,) are in vacuum, along the `spectral` axis; F is 1 if that is a scalar. `depends` has the axes,
+    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies.
+    """
+
+    study: Study
+    axes: dict[str, int]
+    spectral: str
+    wavelengths: np.ndarray
+    coords: dict[str, Coordinate]
+    checksums: dict[str, str]
+    depends: dict[str, frozenset[str]]
+    _portable: Study
+    _problem: Blueprint
+    _numerics: tuple[Field | None, Field | None, Field]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"study": self._portable}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.axes.values())
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    def describe(self) -> dict[str, Any]:
+        """The whole study as JSON types. It is a valid study again unless it held functions or T-matrix arrays."""
+        return {"length_unit": self.study.length_unit} | plain(self._portable)
+
+    def problem(self, region: Region | None = None) -> Problem:
+        """The points of a region, by default all, in C order."""
+        return build(self._problem, *self._mesh(region))
+
+    def problem_at(self, flat_indices: Any) -> Problem:
+        return build(self._problem, *self._scatter(flat_indices))
+
+    def numerics(self, region: Region | None = None) -> Truncation:
+        """lmax, g_max and the tolerance, each (P,), or None where the study omits it."""
+        return build(self._numerics, *self._mesh(region))
+
+    def numerics_at(self, flat_indices: Any) -> Truncation:
+        return build(self._numerics, *self._scatter(flat_indices))
+
+    def region_of(self, selection: Mapping[str, Any], keep: tuple[str, ...] = ()) -> Region:
+        """The region with the given coordinate values. Each axis longer than 1 must be selected, or else in `keep`."""
+        names = [name for name, coordinate in self.coords.items() if coordinate.dims in ((), (name,))]
+        region = dict.fromkeys(self.axes, slice(None))
+        for name, value in selection.items():
+            if name not in names:
+                raise InputError(f"{brief(name)} is not a name in [sweep]; {suggest(name, names)}")
+            position = _position(name, np.atleast_1d(self.coords[name].values), value)
+            region[name] = slice(position, position + 1)
+        if left := [name for name, size in self.axes.items() if size > 1 and name not in (*selection, *keep)]:
+            example = f"{left[0]}={self.coords[left[0]].values[0].item()!r}"
+            raise InputError(f"select one value of {listing(left)}, such as {example}")
+        return tuple(slice(*region[name].indices(size)[:2]) for name, size in self.axes.items())
+
+    def index_of(self, selection: Mapping[str, Any]) -> int:
+        """The flat index of the one point with the given coordinate values."""
+        corner = tuple(along.start for along in self.region_of(selection))
+        return int(np.ravel_multi_index(corner, self.shape)) if corner else 0
+
+    def _mesh(self, region: Region | None) -> tuple[Index, tuple[int, ...]]:
+        region = (slice(None),) * len(self.axes) if region is None else region
+        positions = [np.arange(*along.indices(size)) for along, size in zip(region, self.shape, strict=True)]
+        return np.ix_(*positions), tuple(map(len, positions))
+
+    def _scatter(self, flat_indices: Any) -> tuple[Index, tuple[int, ...]]:
+        flat = np.asarray(flat_indices, np.int64).ravel()
+        return (np.unravel_index(flat, self.shape) if self.axes else ()), flat.shape
+
+
+def _position(name: str, values: np.ndarray, value: Any) -> int:
+    if values.dtype.kind == "U":
+        labels = values.tolist()
+        if str(value) not in labels:
+            raise InputError(f"{name} has no label {brief(value)}; {suggest(value, labels)}")
+        return labels.index(str(value))
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is selected by one number, not by {brief(value)}") from None
+    nearest = int(np.argmin(np.abs(values - number)))
+    if not abs(values[nearest] - number) <= 1e-9 * np.abs(values).max():
+        raise InputError(f"{name} has no value {number:.10g}; the nearest is {values[nearest]:.12g}")
+    return nearest
+
+
+def as_study(study: StudyLike) -> Study:
+    """A validated study. One that was given as such is checked again, because its tables can be edited in place."""
+    if isinstance(study, Study):
+        return study.replace()
+    return Study.model_validate(study) if isinstance(study, Mapping) else Study.from_file(study)
+
+
+def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
+    """Check a study and read its files. Particles need no lattice if they are not taken as `periodic`."""
+    study = as_study(study)
+    grid = Grid(study.sweep, study.length_unit)
+    scope = Scope(grid)
+    stack = Stack(study, scope)
+    lmax, g_max, tolerance = _numerics(study, scope)
+    if periodic:
+        if stack.arrays and study.lattice is None:
+            raise InputError(f"lattice: {next(iter(stack.arrays))} has particles, so add a [lattice] with a pitch")
+        stack.check_size(lmax, g_max)
+    blocks = sum(isinstance(part, Repeat) for part in study.layers)
+    if "bands" in study.output.quantities and blocks != 1:
+        raise InputError(f"output.quantities: 'bands' needs exactly one `repeat` block in [[layers]], not {blocks}")
+    grid.check_names(scope.used, study.output.quantities)
+    return Resolved(
+        study=study,
+        axes=grid.axes,
+        spectral=grid.spectral,
+        wavelengths=grid.spectrum(study.length_unit),
+        coords=grid.coordinates(scope.inferred_units),
+        checksums=stack.checksums,
+        depends=_dependencies(stack, lmax, list(grid.axes)),
+        _portable=portable(study, scope.function_checksums),
+        _problem=stack.problem,
+        _numerics=(lmax, g_max, tolerance),
+    )
+
+
+def _numerics(study: Study, scope: Scope) -> tuple[Field | None, Field | None, Field]:
+    given, lmax, g_max = study.numerics, None, None
+    if given.lmax is not None:
+        lmax = scope.whole("numerics.lmax", given.lmax, 1, limits.LMAX)
+    if given.g_max is not None:
+        unit = f"1/{study.length_unit}"
+        g_max = scope.setting("numerics.g_max", given.g_max, lambda g: g >= 0, "zero or positive", unit)
+    tolerance = scope.setting("numerics.tolerance", given.tolerance, lambda t: (t > 0) & (t < 1), "between 0 and 1")
+    return lmax, g_max, tolerance
+
+
+def _dependencies(stack: Stack, lmax: Field | None, names: list[str]) -> dict[str, frozenset[str]]:
+    problem = stack.problem.parts
+    hosts = [layer.parts["medium"] for layer in stack.arrays.values()]
+    particles = [particle.parts for layer in stack.arrays.values() for particle in layer.parts["particles"]]
+    shared = [problem["k0"], hosts, lmax]
+    light = [problem["theta"], problem["phi"], problem["bottom" if problem["from_below"] else "top"]]
+    parts = {
+        "tmatrix": [shared, [particle["shape"] for particle in particles]],
+        "lattice_sum": [shared, light, problem["lattice"], [particle["position"] for particle in particles]],
+        "azimuth": [problem["phi"]],
+    }
+    return {piece: frozenset(names[axis] for axis in varying_axes(inputs)) for piece, inputs in parts.items()}

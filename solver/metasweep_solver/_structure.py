@@ -136,7 +136,7 @@ def take(part: Part, points: Any) -> Part:
     """The same part of a problem at the given points only (an index array or a slice)."""
     if isinstance(part, np.ndarray):
         if part.strides[0] == 0 and len(part) and not isinstance(points, slice):
-            return np.ndarray((len(points), *part.shape[1:]), part.dtype, part[:1].copy(), 0, _constant(part))  # type: ignore[return-value]
+            return np.broadcast_to(part[0], (len(points), *part.shape[1:]))  # type: ignore[return-value]
         return part[points]
     if isinstance(part, tuple):
         return tuple(take(item, points) for item in part)  # type: ignore[return-value]
@@ -147,10 +147,6 @@ def take(part: Part, points: Any) -> Part:
         ]
         return type(part)(*values)
     return part
-
-
-def _constant(array: np.ndarray) -> tuple[int, ...]:
-    return (0, *np.empty(array.shape[1:], array.dtype).strides)
 
 
 def arrays_of(part: Any) -> Iterator[np.ndarray]:

@@ -1,0 +1,82 @@
+"""Angular functions: Legendre functions for real and complex angles, and Wigner's rotation matrices.
+
+With d(θ) = d^l_{m0}(θ), so that Y_lm = √((2l+1)/4π) d exp(imφ), the vector harmonics need π = m d / sin θ and
+τ = ∂d/∂θ. For negative m, d and τ gain (-1)^m and π gains -(-1)^m.
+"""
+
+import functools
+
+import numpy as np
+
+from metasweep_solver._compiled import compiled, inner
+
+MAX_DEGREE = 64
+
+_DEGREES = np.arange(MAX_DEGREE + 1.0)
+_ROOTS = np.sqrt(np.abs(_DEGREES[:, None] ** 2 - _DEGREES**2))
+_OVER_ROOTS = 1 / np.where(_ROOTS > 0, _ROOTS, 1)
+_SECTORAL = -np.sqrt(np.abs(2 * _DEGREES - 1) / np.maximum(2 * _DEGREES, 1))
+_LADDER = np.sqrt(_DEGREES * (_DEGREES + 1))
+
+
+@inner
+def fill_pi_tau(cos: complex, sin: complex, table: np.ndarray) -> None:
+    """Fill `table` (2, lmax + 1, lmax + 1) with π and τ, as [l, m] for 0 ≤ m ≤ l."""
+    lmax = table.shape[1] - 1
+    start = 1 + 0j
+    for m in range(1, lmax + 1):
+        start *= _SECTORAL[m]
+        below, value = 0j, start
+        for l in range(m, lmax + 1):
+            if l > m:
+                below, value = value, ((2 * l - 1) * cos * value - _ROOTS[l - 1, m] * below) * _OVER_ROOTS[l, m]
+            table[0, l, m] = m * value
+            table[1, l, m] = l * cos * value - _ROOTS[l, m] * below
+            if m == 1:
+                table[0, l, 0] = 0
+                table[1, l, 0] = _LADDER[l] * sin * value
+        start *= sin
+
+
+@compiled("c16[::1], c16[::1], i8")
+def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
+    """π and τ; (len(cos), 2, lmax + 1, lmax + 1) as [angle, function, l, m ≥ 0]."""
+    result = np.zeros((len(cos), 2, lmax + 1, lmax + 1), np.complex128)
+    for i in range(len(cos)):
+        fill_pi_tau(cos[i], sin[i], result[i])
+    return result
+
+
+def legendre(cos: np.ndarray, lmax: int) -> np.ndarray:
+    """d^l_{m0} at real angles; (lmax + 1, lmax + 1, len(cos)) as [l, m ≥ 0, angle]."""
+    sin = np.sqrt(1 - cos**2)
+    table = np.zeros((lmax + 1, lmax + 1, len(cos)))
+    table[0, 0] = 1
+    for l in range(1, lmax + 1):
+        table[l, l] = _SECTORAL[l] * sin * table[l - 1, l - 1]
+        earlier = _ROOTS[l - 1, :l, None] * table[max(l - 2, 0), :l]
+        table[l, :l] = ((2 * l - 1) * cos * table[l - 1, :l] - earlier) * _OVER_ROOTS[l, :l, None]
+    return table
+
+
+def helical(cos: np.ndarray, sin: np.ndarray, helicity: np.ndarray, l: np.ndarray, m: np.ndarray) -> np.ndarray:
+    """d^l_{ms}(θ) = -(s τ + π) / √(l(l+1)) for the given modes, `helicity` being s = ±1; (len(cos), N)."""
+    table = pi_tau(cos, sin, int(l.max()))
+    sign = np.where(m < 0, (-1.0) ** m, 1)
+    return -sign * (helicity * table[:, 1, l, abs(m)] + np.sign(m) * table[:, 0, l, abs(m)]) / _LADDER[l]
+
+
+@functools.cache
+def _turn_about_y(l: int) -> np.ndarray:
+    """The eigenvectors of L_y, for the eigenvalues -l..l."""
+    m = np.arange(-l, l)
+    raising = np.diag(np.sqrt((l - m) * (l + m + 1.0)), -1)
+    return np.linalg.eigh((raising - raising.T) / 2j)[1]
+
+
+def wigner_matrix(l: int, angles: np.ndarray) -> np.ndarray:
+    """D^l_{m'm} = <m'| exp(-iα L_z) exp(-iβ L_y) exp(-iγ L_z) |m> for `angles` (P, 3); (P, 2l + 1, 2l + 1)."""
+    alpha, beta, gamma = np.exp(-1j * angles.T[:, :, None] * np.arange(-l, l + 1))
+    vectors = _turn_about_y(l)
+    small = ((vectors * beta[:, None, :]) @ vectors.conj().T).real
+    return alpha[:, :, None] * small * gamma[:, None, :]

@@ -1,0 +1,104 @@
+"""Compiled loops: built by numba once per version of this package, and then loaded from disk."""
+
+import contextlib
+import functools
+import hashlib
+import importlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NaN and infinity must survive, so that a failed point shows: no "nnan" and no "ninf".
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+
+
+def ensure_compiled() -> None:
+    """Compile or load every loop that a solve needs."""
+    importlib.import_module("metasweep_solver._solve")
+
+
+def inner(function: Function) -> Function:
+    """Mark a function that only compiled loops call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def compiled(arguments: str) -> Callable[[Function], Function]:
+    """Compile a loop for one signature, such as "c16[:, ::1], i8". Array arguments are converted to fit it."""
+
+    def decorate(function: Function) -> Function:
+        types, _ = numba.core.sigutils.normalize_signature(f"({arguments},)")
+        dtypes = [np.dtype(str(kind.dtype)) if isinstance(kind, numba.types.Array) else None for kind in types]
+        with _cache_in_use() as cache:
+            loop = numba.njit(types, cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+        @functools.wraps(function)
+        def call(*values: Any) -> Any:
+            return loop(*map(_fitted, values, dtypes))
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _fitted(value: Any, dtype: np.dtype | None) -> Any:
+    if dtype is None:
+        return value
+    flags = value.flags
+    fits = value.dtype == dtype and flags.c_contiguous and flags.owndata | (0 not in value.strides) and flags.writeable
+    return value if fits else np.array(value, dtype, order="C")
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """The first writable place. Its name is a digest of all loops, as numba misses edits to callees in other files."""
+    package = Path(__file__).parent
+    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    digest = hashlib.sha256(b"".join(source for source in sources if b"_compiled import" in source))
+    digest.update(repr(_OPTIONS).encode())
+    roots = [package / "__pycache__", platformdirs.user_cache_path("metasweep-kernel")]
+    if "NUMBA_CACHE_DIR" in os.environ:
+        roots.insert(0, Path(os.environ["NUMBA_CACHE_DIR"]))
+    if sys.platform != "win32":
+        roots.append(Path(tempfile.gettempdir()) / f"metasweep-kernel-{os.getuid()}")
+    for root in roots:
+        with contextlib.suppress(OSError):
+            root.mkdir(mode=0o700 if root is roots[-1] else 0o777, parents=True, exist_ok=True)
+            # The cache holds machine code, so a folder that someone else prepared in a shared place is no use.
+            if root is roots[-1] and sys.platform != "win32" and root.lstat().st_uid != os.getuid():
+                continue
+            folder = root / f"loops-{digest.hexdigest()[:16]}"
+            folder.mkdir(exist_ok=True)
+            (folder / "lock").open("a").close()
+            return folder
+    return None
+
+
+@contextlib.contextmanager
+def _cache_in_use() -> Iterator[bool]:
+    """Point numba at our folder, and make other processes wait for the result instead of compiling too."""
+    folder = _cache_folder()
+    if folder is None:
+        yield False
+        return
+    config: Any = numba.config
+    config.reload_config()
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        with (folder / "lock").open("a") as lock:
+            if sys.platform != "win32":
+                import fcntl
+
+                with contextlib.suppress(OSError):  # Some network file systems have no locks.
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+            yield True
+    finally:
+        config.CACHE_DIR = previous

@@ -1,0 +1,315 @@
+"""Scalar lattice sums by Ewald's method, for any two-dimensional lattice, offset and complex wavenumber.
+
+    D_lm(ρ) = i^l Σ'_R h_l(k|ρ - R|) Y_lm(ρ - R) exp(i k∥·R)
+
+With the solid harmonic 𝒴, h_l Y_lm = 𝒴_lm(-∇/k) h_0, and h_0(kr) = 2/(ik√π) ∫ exp(-r²t² + k²/4t²) dt. The integral
+is split at t = η. Below, lengths are in units of 1/η, wavenumbers in units of 2η, and H = k/2η.
+
+The part t > η is summed over R, as 𝒴_lm(x) J_l(x) with J_l = ∫_1^∞ t^2l exp(-x²t² + H²/t²) dt.
+
+The part t < η is summed over g. With q = k∥ + g and γ² = q² - H², each order gives the Fourier integral
+∫ 𝒴_lm(q, w) exp(2iwz - w² - γ²) / (w² + γ²) dw. The trapezoidal rule gives this integral plus its periodic images
+in z, which are plane waves and are taken off in closed form. That is stable at high degree, continuous in z, and
+leaves the pole at γ = 0 in one explicit term.
+"""
+
+import cmath
+import functools
+import math
+
+import numpy as np
+
+from metasweep_solver._compiled import compiled, inner
+from metasweep_solver._grazing import is_grazing, polar_cosine
+from metasweep_solver._lattice import reduced
+from metasweep_solver._two_by_two import reciprocal
+
+_ROOT_PI = math.sqrt(math.pi)
+
+# Beyond this decay per cell the plain sum converges quickly, and is far smaller than the round-off of a split one.
+_STRONG_DECAY = 2.5
+
+
+def ewald_sums(
+    k: np.ndarray,
+    parallel: np.ndarray,
+    lattice: np.ndarray,
+    offset: np.ndarray,
+    regular_up_to: np.ndarray,
+    degree: int,
+    split: float = 1.0,
+) -> np.ndarray:
+    """D_lm for l ≤ `degree`; (n, (degree + 1)²), indexed by l² + l + m.
+
+    `k` is (n,), `parallel` (n, 2), `lattice` (n, 2, 2) and `offset` (n, 3). Grazing orders with |g| ≤
+    `regular_up_to` (n,) come without their pole, that is without the mean of their two plane waves. `split`
+    scales η, on which the result does not depend.
+    """
+    return _sums(k, parallel, reduced(lattice), offset, regular_up_to, _solid_harmonics(degree), split)
+
+
+@functools.cache
+def _solid_harmonics(degree: int) -> np.ndarray:
+    """c[l, m, n] in 𝒴_lm = exp(imφ) Σ_n c ρ^(l-n) z^n, for m ≥ 0."""
+    table = np.zeros((degree + 1,) * 3)
+    factorial = math.factorial
+    for l in range(degree + 1):
+        for m in range(l + 1):
+            norm = math.sqrt((2 * l + 1) / (4 * math.pi) * factorial(l + m) * factorial(l - m))
+            for j, n in enumerate(range(l - m, -1, -2)):
+                divisor = 2 ** (m + 2 * j) * factorial(m + j) * factorial(j) * factorial(n)
+                table[l, m, n] = (-1) ** (m + j) * norm / divisor
+    return table
+
+
+@inner
+def _disc(first: complex, second: complex, centre: complex, radius: float, halve: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The points centre + i first + j second within `radius` of the origin, and their order by distance.
+
+    With `halve`, only one of each pair ±(i, j).
+    """
+    area = abs((first.conjugate() * second).imag)
+    length = abs(first)
+    rows = radius * length / area
+    middle = -(first.conjugate() * centre).imag / (first.conjugate() * second).imag
+    points = np.empty(int((2 * rows + 2) * (2 * radius / length + 2)), np.complex128)
+    count = 0
+    for j in range(0 if halve else math.ceil(middle - rows), math.floor(middle + rows) + 1):
+        start = centre + j * second
+        along = (first.conjugate() * start).real / length**2
+        width = math.sqrt(max(along**2 + (radius**2 - start.real**2 - start.imag**2) / length**2, 0.0))
+        for i in range(0 if halve and j == 0 else math.ceil(-along - width), math.floor(width - along) + 1):
+            points[count] = start + i * first
+            count += 1
+    squares = np.empty(count)
+    order = np.empty(count, np.int64)
+    for i in range(count):
+        squares[i], order[i] = points[i].real ** 2 + points[i].imag ** 2, i
+    gap = 1
+    while gap < count // 4:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, count):
+            moved, j = order[i], i
+            while j >= gap and squares[order[j - gap]] > squares[moved]:
+                order[j] = order[j - gap]
+                j -= gap
+            order[j] = moved
+        gap //= 3
+    return points, order
+
+
+@inner
+def _ends_shell(points: np.ndarray, order: np.ndarray, i: int) -> bool:
+    if i + 1 == len(order):
+        return True
+    this, following = points[order[i]], points[order[i + 1]]
+    return following.real**2 + following.imag**2 > (this.real**2 + this.imag**2) * (1 + 4e-15)
+
+
+@inner
+def _add_direction(angular: np.ndarray, point: complex, phase: complex, step: int) -> None:
+    """Add phase × exp(±imφ) to `angular` (2, degree + 1), for every `step`-th m."""
+    length = math.sqrt(point.real**2 + point.imag**2)
+    turn = point * (1 / length) if length > 0 else 0j
+    if step == 2:
+        turn *= turn
+    forward = backward = phase
+    for m in range(0, angular.shape[1], step):
+        angular[0, m] += forward
+        angular[1, m] += backward
+        forward *= turn
+        backward *= -turn.conjugate() if step == 1 else turn.conjugate()
+
+
+@inner
+def _add_shell(
+    sums: np.ndarray,
+    harmonics: np.ndarray,
+    work: np.ndarray,
+    angular: np.ndarray,
+    radius: float,
+    highest: int,
+    in_plane: bool,
+    step: int,
+) -> None:
+    """Add one shell of points to the sums and clear `angular`.
+
+    The rows of `work` are the moments of z up to the power `highest`, a weight for each degree, and scratch.
+    """
+    degree = len(harmonics) - 1
+    moments, weights, terms = work[0], work[1], work[2]
+    for l in range(degree + 1):
+        for n in range(0, min(l, highest + 1)):
+            terms[n] = complex(terms[n].real * radius, terms[n].imag * radius)
+        terms[l] = moments[l]
+        if in_plane and step == 2 and l % 2:
+            continue
+        for m in range(l % 2 if in_plane else 0, l + 1, 2 if in_plane else step):
+            real = imaginary = 0.0
+            for n in range((l - m) % 2, min(l - m, highest) + 1, 2):
+                real += harmonics[l, m, n] * terms[n].real
+                imaginary += harmonics[l, m, n] * terms[n].imag
+            radial = complex(real, imaginary) * weights[l]
+            sums[l * l + l + m] += radial * angular[0, m]
+            if m:
+                sums[l * l + l - m] += radial * angular[1, m]
+    for m in range(degree + 1):
+        angular[0, m] = angular[1, m] = 0
+
+
+@inner
+def _radial_integrals(x: float, h: complex, direct: bool, weights: np.ndarray) -> None:
+    """i^l J_l(x), from the series in H² for J_0 and J_-1. With `direct`, the integrals start at t = 0."""
+    if direct:
+        wave = _ROOT_PI / 2 * cmath.exp(2j * h * x)
+        value, below, edge = wave * (1 / x), 1j * wave * reciprocal(h), 0j
+    else:
+        gaussian = math.exp(-x * x)
+        moment = _ROOT_PI * math.erfc(x) / (2 * x)
+        value = below = edge = 0j
+        term, n = 1 + 0j, 0
+        while abs(term.real) + abs(term.imag) > 1e-16:
+            n += 1
+            value += term * moment
+            moment = (gaussian - 2 * x * x * moment) * (1 / (2 * n - 1))
+            below += term * moment
+            edge += term
+            term *= h * h * (1 / n)
+        edge *= gaussian
+    turn = 1 + 0j
+    for l in range(len(weights)):
+        weights[l] = turn * value
+        below, value = value, ((2 * l + 1) * value - 2 * h * h * below + edge) * (0.5 / (x * x))
+        turn *= 1j
+
+
+@inner
+def _own_term(h: complex) -> complex:
+    """∫_0^1 exp(H²/t²) dt, continued from imaginary H: what the sum over g holds of the omitted term."""
+    total, term, n = 1j * _ROOT_PI * h, 1 + 0j, 0
+    while abs(term.real) + abs(term.imag) > 1e-17:
+        total += term * (1 / (1 - 2 * n))
+        n += 1
+        term *= h * h * (1 / n)
+    return total
+
+
+@inner
+def _fourier_moments(
+    gamma: complex, z: float, period: float, regular: bool, nodes: np.ndarray, in_plane: bool, moments: np.ndarray
+) -> None:
+    """∫ w^n exp(2iwz - w² - γ²) / (w² + γ²) dw, less π ((iγ)^n exp(-2γz) + (-iγ)^n exp(2γz)) / 2γ if `regular`.
+
+    `nodes` (2, count) holds the weights times exp(2iwz - w²) on the grids w = (j + 1/2) step and w = j step.
+    """
+    step = math.pi / period
+    # Of the two grids, take the one whose nodes are farther from the poles at w = ±iγ.
+    shifted = not 0.25 < abs(gamma.imag) / step % 1 < 0.75
+    square = gamma * gamma
+    damping = cmath.exp(-square)
+    for n in range(len(moments)):
+        moments[n] = 0
+    for j in range(nodes.shape[1]):
+        w = (j + 0.5) * step if shifted else j * step
+        factor, node = damping * reciprocal(w * w + square), nodes[0 if shifted else 1, j]
+        real, imaginary = factor.real * node.real, factor.imag * node.real
+        for n in range(0, len(moments), 2):
+            moments[n] += complex(real, imaginary)
+            real, imaginary = real * (w * w), imaginary * (w * w)
+        if not in_plane:
+            real, imaginary = -factor.imag * node.imag * w, factor.real * node.imag * w
+            for n in range(1, len(moments), 2):
+                moments[n] += complex(real, imaginary)
+                real, imaginary = real * (w * w), imaginary * (w * w)
+    sign = -1.0 if shifted else 1.0
+    if regular:
+        share = cmath.tanh(gamma * period)
+        share = 0.5 * (share if shifted else reciprocal(share))
+        up, down = share * cmath.exp(-2 * gamma * z), share * cmath.exp(2 * gamma * z)
+    else:
+        image = cmath.exp(-2 * gamma * period)
+        share = sign * reciprocal(1 - sign * image)
+        up = share * (image if in_plane else cmath.exp(-2 * gamma * (period + z)))
+        down = up if in_plane else share * cmath.exp(-2 * gamma * (period - z))
+    power = math.pi * reciprocal(gamma)
+    for n in range(len(moments)):
+        moments[n] -= power * (up - down if n % 2 else up + down)
+        power *= 1j * gamma
+
+
+@compiled("c16[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8")
+def _sums(
+    wavenumbers: np.ndarray,
+    parallel: np.ndarray,
+    lattices: np.ndarray,
+    offsets: np.ndarray,
+    regular_up_to: np.ndarray,
+    harmonics: np.ndarray,
+    split: float,
+) -> np.ndarray:
+    degree = len(harmonics) - 1
+    result = np.zeros((len(wavenumbers), (degree + 1) ** 2), np.complex128)
+    work = np.zeros((3, degree + 1), np.complex128)
+    angular = np.zeros((2, degree + 1), np.complex128)
+    for row in range(len(wavenumbers)):
+        sums, k = result[row], wavenumbers[row]
+        a1, a2 = complex(lattices[row, 0, 0], lattices[row, 0, 1]), complex(lattices[row, 1, 0], lattices[row, 1, 1])
+        area = (a1.conjugate() * a2).imag
+        # Both halves exceed their sum by exp(H²), so η grows with k. High degrees gain from a larger H.
+        eta = split * max(math.sqrt(math.pi / abs(area)), abs(k) / (2 * min(2.0 + degree / 24, 3.2)))
+        h = k * (0.5 / eta)
+        a1, a2, area = a1 * eta, a2 * eta, area * eta**2
+        bloch = complex(parallel[row, 0], parallel[row, 1]) * (0.5 / eta)
+        offset, z = complex(offsets[row, 0], offsets[row, 1]) * eta, offsets[row, 2] * eta
+        in_plane = z == 0
+        step = 2 if bloch == 0 and offset == 0 else 1
+        direct = 2 * h.imag * math.sqrt(abs(area)) > _STRONG_DECAY
+        reach = math.sqrt(35 + abs(h) ** 2 + degree * (0.55 + 0.1 * abs(h)))
+
+        radius = abs(a2) + abs(z) + 19 / h.imag if direct else math.sqrt(max(reach**2 - z * z, 0.0))
+        points, order = _disc(a1, a2, offset, radius, step == 2)
+        for n in range(degree + 1):
+            work[0, n] = z**n
+        for i in range(len(order)):
+            point = points[order[i]]
+            x = math.sqrt(point.real**2 + point.imag**2 + z * z)
+            if x == 0:
+                sums[0] -= 0 if direct else harmonics[0, 0, 0] * _own_term(h)
+                continue
+            if step == 2:
+                _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
+            else:
+                _add_direction(angular, point, cmath.exp(2j * (bloch.conjugate() * (offset - point)).real), step)
+            if _ends_shell(points, order, i):
+                _radial_integrals(x, h, direct, work[1])
+                _add_shell(sums, harmonics, work, angular, abs(point), 0 if in_plane else degree, in_plane, step)
+
+        if not direct:
+            period = reach + abs(z)
+            nodes = np.empty((2, int(reach * period / math.pi) + 1), np.complex128)
+            for grid in range(2):
+                for j in range(nodes.shape[1]):
+                    w = (j + 0.5 * (1 - grid)) * math.pi / period
+                    nodes[grid, j] = (1 if w == 0 else 2) * math.pi / period * cmath.exp(2j * w * z - w * w)
+            for l in range(degree + 1):
+                work[1, l] = _ROOT_PI / (2 * abs(area))
+            points, order = _disc(1j * a1 * (math.pi / area), 1j * a2 * (math.pi / area), bloch, reach, step == 2)
+            for i in range(len(order)):
+                point = points[order[i]]
+                if step == 2:
+                    _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
+                else:
+                    _add_direction(angular, point, cmath.exp(2j * (point.conjugate() * offset).real), step)
+                cos = polar_cosine(h, point.real**2 + point.imag**2)
+                if is_grazing(cos) or _ends_shell(points, order, i):
+                    regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
+                    _fourier_moments(-1j * h * cos, z, period, regular, nodes, in_plane, work[0])
+                    _add_shell(sums, harmonics, work, angular, abs(point), degree, in_plane, step)
+
+        scale = reciprocal(1j * _ROOT_PI * h)
+        for l in range(degree + 1):
+            for index in range(l * l, (l + 1) ** 2):
+                sums[index] *= scale
+            scale *= reciprocal(h)
+    return result

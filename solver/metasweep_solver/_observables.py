@@ -1,0 +1,158 @@
+"""From amplitudes to what is measured. A quantity that is quadratic in the incident wave is kept as a form: a
+Hermitian 2 × 2 matrix F over the incident helicities, whose value for the Jones vector v is v† F v."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._compiled import compiled
+from metasweep_solver._grazing import grazes
+from metasweep_solver._plane_waves import Orders
+from metasweep_solver._scene import Scene
+from metasweep_solver._sectors import Sector, Splitting
+from metasweep_solver._stack import Waves
+
+# Arrays with the point first. All but "bands" end in (2, 2), over helicities:
+#   incident, reflected, transmitted        forms of the flux, each counted along its own direction
+#   reflection, transmission                Jones matrices of the zeroth order
+#   order_reflected, order_transmitted      (P, orders, 2, 2), the fluxes of the requested orders
+#   absorbed, helicity                      (P, layers, 2, 2), with the half spaces
+#   bands                                   (P, bands), complex k_z
+Response = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What to compute beyond the totals. `orders` (G, 2) are labels (h, k), and `bands` is a count."""
+
+    orders: np.ndarray | None = None
+    absorbed: bool = False
+    helicity: bool = False
+    bands: int = 0
+
+    @property
+    def looks_inside(self) -> bool:
+        return self.absorbed or self.helicity
+
+
+def for_polarizations(form: np.ndarray) -> np.ndarray:
+    """The values of forms (..., 2, 2) for plus, minus, te and tm; (..., 4)."""
+    plus, minus, mixed = form[..., 0, 0].real, form[..., 1, 1].real, form[..., 0, 1].real
+    return np.stack([plus, minus, (plus + minus) / 2 - mixed, (plus + minus) / 2 + mixed], axis=-1)
+
+
+def efficiencies(response: Response, name: str) -> np.ndarray:
+    """A flux over that of the incident wave; (P, ..., 4)."""
+    values = for_polarizations(response[name])
+    return values / for_polarizations(response["incident"]).reshape(-1, *[1] * (values.ndim - 2), 4)
+
+
+@compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], c16[:, ::1]")
+def _flux(
+    sums: np.ndarray, differences: np.ndarray, cos: np.ndarray, impedance: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """The form of Re (E × H*)_z over all orders, from up + down and up - down, (P, G, 2, r); (P, 2, 2).
+
+    With σ = up + down and δ = cos θ (up - down): E_ρ = (δ₊ + δ₋)/√2, E_φ = i (σ₊ - σ₋)/√2, and H = -i s E / Z.
+    `columns` (2, r) are the incident waves that gave the amplitudes.
+    """
+    result = np.zeros((len(sums), 2, 2), np.complex128)
+    for p in range(len(sums)):
+        admittance = impedance[p] * (0.25 / (impedance[p].real ** 2 + impedance[p].imag ** 2))
+        for i in range(sums.shape[3]):
+            for j in range(sums.shape[3]):
+                total = 0j
+                for g in range(sums.shape[1]):
+                    plus, minus = cos[p, g, 0], cos[p, g, 1]
+                    radial = plus * differences[p, g, 0, j] + minus * differences[p, g, 1, j]
+                    total += radial * (sums[p, g, 0, i] + sums[p, g, 1, i]).conjugate()
+                    radial = plus * differences[p, g, 0, i] - minus * differences[p, g, 1, i]
+                    total += (sums[p, g, 0, j] - sums[p, g, 1, j]) * radial.conjugate()
+                for a in range(2):
+                    for b in range(2):
+                        share = columns[a, i] * total * admittance * columns[b, j].conjugate()
+                        result[p, a, b] += share
+                        result[p, b, a] += share.conjugate()
+    return result
+
+
+def one_way_flux(amplitudes: np.ndarray, cos: np.ndarray, impedance: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The flux along their direction of waves (P, G, 2, r) that all go up or all go down."""
+    amplitudes = np.ascontiguousarray(amplitudes)
+    return _flux(amplitudes, amplitudes, cos, impedance, columns)
+
+
+@dataclass(frozen=True)
+class Face:
+    """A half space: `cos` (P, G, 2) of the orbits' leaders, and its `impedance` (P,)."""
+
+    cos: np.ndarray
+    impedance: np.ndarray
+
+
+def far_field(
+    front: Face, back: Face, splitting: Splitting, leaving: list[tuple[np.ndarray, np.ndarray]], by_order: bool
+) -> Response:
+    """The response to the waves `leaving` the lit face and the other one in each sector."""
+    both = np.broadcast_to(np.eye(2, dtype=complex), (len(front.cos), 1, 2, 2))
+    response = {"incident": one_way_flux(both, front.cos[:, :1], front.impedance, np.eye(2))}
+    names = (("reflected", "reflection"), ("transmitted", "transmission"))
+    for side, (face, (flux, jones)) in enumerate(zip((front, back), names, strict=True)):
+        found = [(waves[side], sector) for waves, sector in zip(leaving, splitting.sectors, strict=True)]
+        totals = np.sum([one_way_flux(a, face.cos, face.impedance, sector.incident) for a, sector in found], axis=0)
+        zeroth = np.sum([np.tensordot(a[:, 0], sector.incident, (2, 1)) for a, sector in found], axis=0)
+        response[flux], response[jones] = with_twin(totals, splitting), with_twin(zeroth, splitting)
+        if by_order:
+            each = np.sum([_unfolded(a, splitting, sector) for a, sector in found], axis=0).reshape(-1, 1, 2, 2)
+            cos, impedance = face.cos[:, splitting.orbit], np.repeat(face.impedance, len(splitting.orbit))
+            forms = one_way_flux(each, cos.reshape(-1, 1, 2), impedance, np.eye(2))
+            response[f"order_{flux}"] = forms.reshape(len(cos), -1, 2, 2)
+    return response
+
+
+def with_twin(matrices: np.ndarray, splitting: Splitting, sign: int = 1) -> np.ndarray:
+    """Add what the sector's mirror image gives, if it has one."""
+    return matrices + sign * matrices[..., ::-1, ::-1] if splitting.twin else matrices
+
+
+def _unfolded(amplitudes: np.ndarray, splitting: Splitting, sector: Sector) -> np.ndarray:
+    """A sector's share of the amplitudes of every order, for both incident helicities."""
+    each = amplitudes[:, splitting.orbit] * (sector.phases / np.sqrt(splitting.sizes[splitting.orbit]))[:, None, None]
+    return np.where(splitting.flipped[:, None, None], each[:, :, ::-1], each) @ sector.incident.T
+
+
+def upward_flux(scene: Scene, orders: Orders, waves: Waves, sector: Sector) -> np.ndarray:
+    """The net flux through a plane, with the interference of the waves that go up and down."""
+    cos, impedance = orders.basis(scene, waves.slab), scene.impedance[:, waves.slab]
+    return _flux(waves.up + waves.down, waves.up - waves.down, cos, impedance, sector.incident)
+
+
+def helicity_density(scene: Scene, orders: Orders, top: Waves, bottom: Waves, sector: Sector) -> np.ndarray:
+    """The form of |E₊|² - |E₋|², averaged over a film between the waves at its `top` and `bottom`."""
+    k, cos = scene.k[:, None, top.slab], orders.cosines(scene, top.slab)
+    phase = k * cos * scene.thickness[:, top.slab, None, None]
+    # E has the components δ/√2, i s σ/√2 and -σ sin θ/√2.
+    weights = np.stack([1 + orders.q_squared[:, :, None] / np.abs(k) ** 2, np.ones(cos.shape)]) * [0.5, -0.5]
+    basis, cos = orders.basis(scene, top.slab)[..., None], cos[..., None]
+    fields = [np.stack([waves.up + waves.down, basis * (waves.up - waves.down)]) for waves in (top, bottom)]
+
+    def overlap(first: np.ndarray, second: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return np.einsum("cpgs,cpgsi,cpgsj->pij", weights * mean, first.conj(), second)
+
+    # A grazing order is nearly linear across a thin film, and does not split well into waves going up and down.
+    smooth = grazes(cos[..., 0]) & (np.abs(phase) < 1)
+    total = np.zeros((scene.size, top.up.shape[-1], top.up.shape[-1]), complex)
+    sigma, delta = fields[1]
+    for node, weight in zip(*np.polynomial.legendre.leggauss(8), strict=True) if smooth.any() else ():
+        part = np.where(smooth, phase * (node + 1) / 2, 0)[..., None]
+        even, odd = np.cos(part), 1j * np.sin(part)
+        field = np.stack([sigma * even + delta * odd / cos, delta * even + sigma * odd * cos])
+        total += overlap(field, field, smooth * weight / 2)
+
+    sinking, rising = (fields[0][0] - fields[0][1] / cos) / 2, (sigma + delta / cos) / 2
+    up, down = np.stack([rising, cos * rising]), np.stack([sinking, -cos * sinking])
+    decay = 2 * phase.imag
+    own = ~smooth * np.where(decay == 0, 1, -np.expm1(-decay) / np.where(decay == 0, 1, decay))
+    mixed = overlap(up, down, ~smooth * np.exp(-phase.imag) * np.sinc(phase.real / np.pi))
+    total += overlap(up, up, own) + overlap(down, down, own) + mixed + mixed.conj().mT
+    return sector.incident @ total @ sector.incident.T

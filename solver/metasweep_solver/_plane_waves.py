@@ -1,0 +1,149 @@
+"""Diffraction orders, and the passage between plane and spherical waves.
+
+A plane wave of helicity s has E = (θ̂ + i s φ̂)/√2 exp(ik·r), with cos θ = ±k_z/k and sin θ = q/k, complex if need be.
+It is the sum over l and m of v A(s, l, m), with v = -i^l √(4π(2l+1)/(l(l+1))) exp(-imφ) (τ + sπ). A lattice of
+outgoing waves A(s, l, m) emits each plane wave with the amplitude v̄ / (2 A k k_z), where v̄ has i replaced by -i.
+"""
+
+import cmath
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._angular import fill_pi_tau
+from metasweep_solver._compiled import compiled, inner
+from metasweep_solver._grazing import basis_cosines, is_grazing, polar_cosines
+from metasweep_solver._lattice import cell_area, reciprocal_vectors
+from metasweep_solver._scene import Scene, Sheet
+from metasweep_solver._sectors import Multipoles
+from metasweep_solver._two_by_two import reciprocal
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """G orders at each point: `g` and `q` = k∥ + g (P, G, 2), and `q_squared` (P, G). The first has g = 0."""
+
+    g: np.ndarray
+    q: np.ndarray
+    q_squared: np.ndarray
+    azimuth: np.ndarray
+
+    @classmethod
+    def of(cls, scene: Scene, labels: np.ndarray) -> "Orders":
+        g = reciprocal_vectors(scene.lattice, labels)
+        q = g + scene.parallel[:, None]
+        return cls(g, q, q[:, :, 0] ** 2 + q[:, :, 1] ** 2, scene.azimuth)
+
+    def directions(self) -> np.ndarray:
+        """exp(iφ); (P, G). An order along z has the azimuth of the incident wave."""
+        q = self.q[:, :, 0] + 1j * self.q[:, :, 1]
+        q = np.where(self.q_squared > 0, q, np.exp(1j * self.azimuth)[:, None])
+        return q / np.abs(q)
+
+    def cosines(self, scene: Scene, slab: int) -> np.ndarray:
+        """k_z / k in a slab; (P, G, 2)."""
+        return polar_cosines(scene.k[:, slab], self.q_squared)
+
+    def basis(self, scene: Scene, slab: int) -> np.ndarray:
+        """The cos θ of the waves in which amplitudes in a slab are given; (P, G, 2)."""
+        cos = self.cosines(scene, slab)
+        return cos if slab in (0, scene.bottom) else basis_cosines(cos)
+
+
+def plane_wave_maps(
+    scene: Scene, sheet: Sheet, orders: Orders, sizes: np.ndarray, basis: Multipoles, centre: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The multipoles that each plane wave excites, and the plane waves that each multipole emits.
+
+    Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity. An order stands
+    for an orbit of `sizes` (G,), and its amplitude is multiplied by the root of that. Phases count from `centre`.
+    """
+    l, m = basis.modes[:, 2], basis.modes[:, 3]
+    norms = -(1j ** (l % 4)) * np.sqrt(4 * np.pi * (2 * l + 1) / (l * (l + 1))) * np.where(m < 0, (-1.0) ** m, 1)
+    positions = sheet.positions.copy()
+    positions[:, :, :2] -= centre[:, None]
+    received, emitted = _maps(
+        scene.k[:, sheet.host],
+        orders.cosines(scene, sheet.host),
+        orders.q,
+        orders.directions(),
+        positions,
+        cell_area(scene.lattice),
+        np.sqrt(sizes),
+        basis.modes,
+        basis.weights.conj() * norms,
+        len(basis.leaders),
+        max(basis.lmaxes),
+    )
+    return received.reshape(scene.size, -1, len(basis.leaders)), emitted.reshape(scene.size, -1, len(basis.leaders))
+
+
+@inner
+def _height_factors(phase: complex, cos: complex) -> tuple[complex, complex, complex, complex]:
+    """What multiplies the parts of τ + sπ that are even and odd in cos θ, up and then down, where k_z z = `phase`."""
+    if is_grazing(cos):
+        even, odd, ratio = cmath.cos(phase), 1j * cmath.sin(phase), reciprocal(cos)
+        return even + ratio * odd, odd + ratio * even, even - ratio * odd, odd - ratio * even
+    up, down = cmath.exp(1j * phase), cmath.exp(-1j * phase)
+    return up, up, down, -down
+
+
+@compiled(
+    "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], i8[:, ::1], c16[::1],"
+    "i8, i8"
+)
+def _maps(
+    k: np.ndarray,
+    cosines: np.ndarray,
+    q: np.ndarray,
+    directions: np.ndarray,
+    positions: np.ndarray,
+    area: np.ndarray,
+    roots: np.ndarray,
+    modes: np.ndarray,
+    weights: np.ndarray,
+    size: int,
+    lmax: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    received = np.zeros((len(k), 2, len(roots), 2, size), np.complex128)
+    emitted = np.zeros((len(k), 2, len(roots), 2, size), np.complex128)
+    table = np.empty((2, lmax + 1, lmax + 1), np.complex128)
+    turns = np.empty(2 * lmax + 1, np.complex128)
+    for p in range(len(k)):
+        for g in range(len(roots)):
+            mode, filled = 0, -1
+            while mode < len(modes):
+                particle, s = modes[mode, 0], modes[mode, 1]
+                cos, over_k = cosines[p, g, s], reciprocal(k[p, s])
+                if filled < 0 or k[p, filled] != k[p, s]:
+                    fill_pi_tau(cos, np.sqrt(q[p, g, 0] ** 2 + q[p, g, 1] ** 2) * over_k, table)
+                    filled = s
+                lateral = q[p, g, 0] * positions[p, particle, 0] + q[p, g, 1] * positions[p, particle, 1]
+                turns[lmax] = roots[g] * cmath.exp(1j * lateral) if lateral else roots[g]
+                for m in range(lmax):
+                    turns[lmax + m + 1] = turns[lmax + m] * directions[p, g].conjugate()
+                    turns[lmax - m - 1] = turns[lmax - m] * directions[p, g]
+                phase = k[p, s] * cos * positions[p, particle, 2]
+                plain = phase == 0 and not is_grazing(cos)
+                coming = going = (0j, 0j, 0j, 0j)
+                if not plain:
+                    coming, going = _height_factors(phase, cos), _height_factors(-phase, cos)
+                strength = over_k * over_k * (0.5 / area[p]) * (1 + 0j if is_grazing(cos) else reciprocal(cos))
+                while mode < len(modes) and modes[mode, 0] == particle and modes[mode, 1] == s:
+                    l, m, vector = modes[mode, 2], modes[mode, 3], modes[mode, 4]
+                    pi, tau = table[0, l, abs(m)], table[1, l, abs(m)]
+                    if (m < 0) != (s == 1):
+                        pi = -pi
+                    even, odd = (tau, pi) if (l + m) % 2 else (pi, tau)
+                    inward = weights[mode] * turns[lmax + m]
+                    outward = inward.conjugate() * strength
+                    up = even + odd if plain else coming[0] * even + coming[1] * odd
+                    down = even - odd if plain else coming[2] * even + coming[3] * odd
+                    received[p, 0, g, s, vector] += inward * up
+                    received[p, 1, g, s, vector] += inward * down
+                    if not plain:
+                        up, down = going[0] * even + going[1] * odd, going[2] * even + going[3] * odd
+                    emitted[p, 0, g, s, vector] += outward * up
+                    emitted[p, 1, g, s, vector] += outward * down
+                    mode += 1
+    return received, emitted

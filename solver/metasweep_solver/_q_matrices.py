@@ -1,0 +1,124 @@
+"""Q-matrices and their algebra: coupling two layers, doubling, and the amplitudes between layers.
+
+A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps the orders apart, as films do; or
+None if it is zero. Amplitudes are (P, 2G, r).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+Matrix = np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class QMatrices:
+    """Outgoing from incoming waves: `up_down` gives those that go up from those that come down, and so on."""
+
+    up_up: np.ndarray
+    up_down: Matrix
+    down_up: Matrix
+    down_down: np.ndarray
+
+    def flipped(self) -> "QMatrices":
+        """With the names of up and down exchanged."""
+        return QMatrices(self.down_down, self.down_up, self.up_down, self.up_up)
+
+
+def transparent(phases: np.ndarray) -> QMatrices:
+    """A layer that multiplies the orders by `phases` (P, G) going down, and divides them going up."""
+    factors = phases[:, :, None, None]
+    return QMatrices(np.eye(2) / factors, None, None, np.eye(2) * factors)
+
+
+def dense(matrix: np.ndarray) -> np.ndarray:
+    if matrix.ndim == 3:
+        return matrix
+    points, orders = matrix.shape[:2]
+    full = np.zeros((points, orders, 2, orders, 2), complex)
+    full[:, np.arange(orders), :, np.arange(orders)] = matrix.swapaxes(0, 1)
+    return full.reshape(points, 2 * orders, 2 * orders)
+
+
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    if left.ndim == right.ndim == 3:
+        return left @ right
+    if right.ndim == 4 and left.ndim == 3:
+        return product(right.mT, left.mT).mT
+    rows = right.reshape(*left.shape[:3], -1)
+    if left[:, :, 0, 1].any() or left[:, :, 1, 0].any():
+        return (left[..., :1] * rows[:, :, :1] + left[..., 1:] * rows[:, :, 1:]).reshape(right.shape)
+    return (left.diagonal(0, 2, 3)[..., None] * rows).reshape(right.shape)
+
+
+def _through(left: Matrix, right: Matrix) -> Matrix:
+    return None if left is None or right is None else product(left, right)
+
+
+def _plus(first: np.ndarray, second: Matrix) -> np.ndarray:
+    if second is None:
+        return first
+    return first + second if first.ndim == second.ndim else dense(first) + dense(second)
+
+
+def _either(first: Matrix, second: Matrix) -> Matrix:
+    return second if first is None else _plus(first, second)
+
+
+def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray]:
+    """(1 - round_trip)⁻¹ times each source."""
+    if round_trip is None:
+        return list(sources)
+    system = np.eye(round_trip.shape[-1]) - round_trip
+    if system.ndim == 4:
+        inverse = np.linalg.inv(system)
+        return [product(inverse, source) for source in sources]
+    solution = np.linalg.solve(system, np.concatenate([dense(source) for source in sources], axis=2))
+    return np.split(solution, len(sources), axis=2)
+
+
+def coupled(above: QMatrices, below: QMatrices) -> QMatrices:
+    """Two layers as one, with all reflections between them."""
+    turned = _through(above.down_up, below.up_up)
+    sources = [above.down_down] if turned is None else [above.down_down, turned]
+    from_top, *rest = _summed_bounces(_through(above.down_up, below.up_down), *sources)
+    from_bottom = rest[0] if rest else None
+    return QMatrices(
+        up_up=product(above.up_up, _plus(below.up_up, _through(below.up_down, from_bottom))),
+        up_down=_either(above.up_down, _through(above.up_up, _through(below.up_down, from_top))),
+        down_up=_either(below.down_up, _through(below.down_down, from_bottom)),
+        down_down=product(below.down_down, from_top),
+    )
+
+
+def repeated(layer: QMatrices, count: int) -> list[QMatrices]:
+    """`count` copies by doubling, as up to two parts that are left to couple: the last step is often cheaper so."""
+    if count < 2:
+        return [layer] * count
+    half = layer
+    for bit in bin(count // 2)[3:]:
+        half = coupled(half, half)
+        if bit == "1":
+            half = coupled(half, layer)
+    return [half, coupled(half, layer) if count % 2 else half]
+
+
+def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The waves that go up and down above each layer and below the last, for `incident` waves from the top."""
+    # Down to the first layer that sends light back down, only the incident columns need solving for.
+    head = next((i for i, layer in enumerate(layers) if layer.down_up is not None), len(layers) - 1)
+    reflection: Matrix = None
+    passages = []
+    for layer in layers[:head:-1]:
+        passages.append(_summed_bounces(_through(layer.down_up, reflection), layer.down_down)[0])
+        reflection = _either(layer.up_down, _through(layer.up_up, _through(reflection, passages[-1])))
+    down = [incident]
+    for layer in layers[: head + 1]:
+        down.append(product(layer.down_down, down[-1]))
+    down[-1] = _summed_bounces(_through(layers[head].down_up, reflection), down[-1])[0]
+    for passage in reversed(passages):
+        down.append(product(passage, down[-1]))
+    up = [np.zeros_like(incident)]
+    for layer, arriving in zip(layers[::-1], down[-2::-1], strict=True):
+        up.append(_plus(product(layer.up_up, up[-1]), _through(layer.up_down, arriving)))
+    return up[::-1], down

@@ -1,0 +1,180 @@
+"""Splitting a problem by its symmetry into sectors: fields that each operation only multiplies by a number.
+
+A rotation by α multiplies A(s, l, m) by exp(-imα). The mirror at the angle β turns it into
+(-1)^m exp(2imβ) A(-s, l, -m). Both move a plane wave to another order with no phase, the mirror also flipping its
+helicity. In a sector one order therefore stands for its whole orbit, and one multipole for up to six.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._modes import mode_count, mode_index, mode_labels
+from metasweep_solver._scene import Scene
+from metasweep_solver._symmetry import Symmetry, action, geometry_of
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A generator of the group, of which `times` applications give the identity."""
+
+    angle: float
+    mirror: bool
+    times: int
+
+
+@dataclass(frozen=True, eq=False)
+class Multipoles:
+    """An orthonormal basis of n vectors for one sheet in one sector.
+
+    Each of the A modes that occur is a row (particle, helicity, l, m, vector) of `modes`, and has `weights` (A,) in
+    its vector. `leaders` (n,) picks one mode of each vector.
+    """
+
+    lmaxes: tuple[int, ...]
+    modes: np.ndarray
+    weights: np.ndarray
+    leaders: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """`incident` (2, r) spans the incident helicities that lie in the sector; `bases` has one entry per sheet.
+
+    Order i of the full set has `phases[i]` times the amplitudes of its orbit's leader.
+    """
+
+    incident: np.ndarray
+    bases: tuple[Multipoles, ...]
+    phases: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Splitting:
+    """The sectors that the incident wave excites, and the orbits of the diffraction orders.
+
+    `labels` (G, 2) are the orbits' leaders, (0, 0) first, and `sizes` (G,) their sizes. Order i of the full set is
+    in `orbit[i]`, with its helicities exchanged if `flipped[i]`. With `twin`, the only sector has a mirror image.
+    """
+
+    sectors: tuple[Sector, ...]
+    labels: np.ndarray
+    sizes: np.ndarray
+    orbit: np.ndarray
+    flipped: np.ndarray
+    twin: bool
+
+
+def split(scene: Scene, symmetry: Symmetry, labels: np.ndarray, allow_twin: bool) -> Splitting:
+    """The splitting of a scene of one point, for the orders `labels` (G, 2)."""
+    order, angle = int(symmetry.order[0]), float(symmetry.mirror[0])
+    operations = [Operation(2 * np.pi / order, False, order)] if order > 1 else []
+    if order < 3 and not np.isnan(angle):
+        operations.append(Operation(round(angle % np.pi, 14), True, 2))
+    geometry = geometry_of(scene, symmetry.centre)
+    actions = [action(geometry, np.array([operation.angle]), operation.mirror) for operation in operations]
+    return _splitting(
+        tuple(operations),
+        tuple(tuple(moves.matrix.ravel().tolist()) for moves in actions),
+        tuple(
+            (sheet.lmaxes, tuple(tuple(moves.targets[sheet.number][0].tolist()) for moves in actions))
+            for sheet in scene.sheets
+        ),
+        labels.astype(np.int64).tobytes(),
+        scene.from_below,
+        allow_twin and order > 2 and not np.isnan(angle),
+    )
+
+
+@functools.lru_cache(maxsize=512)
+def _splitting(
+    operations: tuple[Operation, ...],
+    matrices: tuple[tuple[int, ...], ...],
+    sheets: tuple[tuple[tuple[int, ...], tuple[tuple[int, ...], ...]], ...],
+    packed_labels: bytes,
+    from_below: bool,
+    twin: bool,
+) -> Splitting:
+    labels = np.frombuffer(packed_labels, np.int64).reshape(-1, 2)
+    place = {label: i for i, label in enumerate(map(tuple, labels.tolist()))}
+    images = []
+    for matrix in matrices:
+        moved = labels @ np.rint(np.linalg.inv(np.reshape(matrix, (2, 2)))).astype(np.int64).T
+        images.append(np.array([place.get(label, -1) for label in map(tuple, moved.tolist())]))
+    if any((image < 0).any() for image in images):  # Rounding has let g_max cut through a shell.
+        return _splitting((), (), tuple((lmaxes, ()) for lmaxes, _ in sheets), packed_labels, from_below, False)
+
+    def orbits(factors: list[complex]) -> tuple[np.ndarray, np.ndarray]:
+        """The leader of each order, and the product of `factors` on the way from there."""
+        constant = [np.full(len(labels), factor) for factor in factors]
+        reached, products = _elements(operations, images, constant, len(labels))
+        way = reached.argmin(axis=0), np.arange(len(labels))
+        return reached[way], products[way].conj()
+
+    leader, parity = orbits([-1 if operation.mirror else 1 for operation in operations])
+    leaders, orbit, sizes = np.unique(leader, return_inverse=True, return_counts=True)
+    sectors = tuple(
+        Sector(
+            incident,
+            tuple(_multipoles(lmaxes, operations, targets, characters) for lmaxes, targets in sheets),
+            orbits([character.conjugate() for character in characters])[1],
+        )
+        for incident, characters in _excited(operations, from_below)[: 1 if twin else 2]
+    )
+    return Splitting(sectors, labels[leaders], sizes, orbit, parity.real < 0, twin)
+
+
+def _excited(operations: tuple[Operation, ...], from_below: bool) -> list[tuple[np.ndarray, tuple[complex, ...]]]:
+    """The incident polarizations of each sector, and the number by which each operation multiplies them."""
+    if operations and operations[0].times > 2:
+        spin = 1 if from_below else -1
+        turn = complex(np.exp(-1j * spin * operations[0].angle))
+        return [(np.array([[1.0], [0.0]]), (turn,)), (np.array([[0.0], [1.0]]), (turn.conjugate(),))]
+    half_turn = (-1 + 0j,) * sum(not operation.mirror for operation in operations)
+    if len(half_turn) == len(operations):
+        return [(np.eye(2), half_turn)]
+    return [(np.array([[1], [sign]]) / np.sqrt(2), (*half_turn, sign + 0j)) for sign in (1, -1)]
+
+
+def _elements(
+    operations: tuple[Operation, ...], images: list[np.ndarray], factors: list[np.ndarray], size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each element of the group takes each of `size` things, and with what factor; each (elements, size)."""
+    reached, products = [np.arange(size)], [np.ones(size, complex)]
+    for operation, image, factor in zip(operations, images, factors, strict=True):
+        count = len(reached)
+        for i in range(count * (operation.times - 1)):
+            products.append(products[i] * factor[reached[i]])
+            reached.append(image[reached[i]])
+    return np.array(reached), np.array(products)
+
+
+@functools.lru_cache(maxsize=128)
+def _multipoles(
+    lmaxes: tuple[int, ...],
+    operations: tuple[Operation, ...],
+    targets: tuple[tuple[int, ...], ...],
+    characters: tuple[complex, ...],
+) -> Multipoles:
+    counts = [mode_count(lmax) for lmax in lmaxes]
+    particle = np.repeat(np.arange(len(lmaxes)), counts)
+    s, l, m = np.concatenate([mode_labels(lmax) for lmax in lmaxes], axis=1)
+    offsets, lmax = np.cumsum(counts) - counts, np.array(lmaxes)[particle]
+    images, factors = [], []
+    for operation, target, character in zip(operations, targets, characters, strict=True):
+        within = mode_index(lmax, 1 - s, l, -m) if operation.mirror else mode_index(lmax, s, l, m)
+        images.append(offsets[np.array(target)[particle]] + within)
+        turn = 2 * operation.angle + np.pi if operation.mirror else -operation.angle
+        factors.append(np.exp(1j * m * turn) / character)
+    # Summing an orbit over the group projects it onto the sector, or cancels it.
+    reached, products = _elements(operations, images, factors, len(m))
+    leader = reached.min(axis=0)
+    leads = leader == np.arange(len(m))
+    weights = np.zeros(len(m), complex)
+    np.add.at(weights, reached[:, leads], products[:, leads])
+    present = np.flatnonzero(np.abs(weights) > 0.5)
+    _, leaders, vector, sizes = np.unique(leader[present], return_index=True, return_inverse=True, return_counts=True)
+    weights = weights[present] / np.abs(weights[present]) / np.sqrt(sizes[vector])
+    modes = np.column_stack([particle[present], s[present], l[present], m[present], vector])
+    return Multipoles(lmaxes, modes, weights, leaders)

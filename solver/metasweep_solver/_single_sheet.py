@@ -1,0 +1,147 @@
+"""One sheet of particles in any stack of films, by one solve in multipole space.
+
+The films return to the sheet what it emits, order by order: W = C + V F U, with F the sum of all bounces. Points
+that differ in their T-matrices alone share W.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metasweep_solver import _two_by_two as two
+from metasweep_solver._batches import slices
+from metasweep_solver._compiled import compiled, inner
+from metasweep_solver._multiple_scattering import Scatterers
+from metasweep_solver._plane_waves import plane_wave_maps
+from metasweep_solver._q_matrices import QMatrices
+from metasweep_solver._scene import Sheet
+from metasweep_solver._sectors import Splitting
+from metasweep_solver._stack import Batch, Stack
+from metasweep_solver._structure import take
+from metasweep_solver._translation import add_coupling
+
+# Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
+_ENTRIES_AT_A_TIME = 2**17
+
+
+def outgoing_waves(
+    surroundings: Batch, splitting: Splitting, sheet: Sheet, which: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each sector, the amplitudes (P, G, 2, r) that leave at the top and at the bottom.
+
+    Point p has the T-matrices of `sheet` at p, in the `surroundings` numbered `which[p]`, an ascending array.
+    """
+    scene, (own_sheet,), (sums,) = surroundings.scene, surroundings.scene.sheets, surroundings.sums
+    films, place = Stack(surroundings, splitting, splitting.sectors[0]), scene.items.index(own_sheet)
+    above, below = films.whole(scene.items[:place]), films.whole(scene.items[place + 1 :])
+    bounces, exits, direct = _bounces(_packed(above), _packed(below), scene.from_below)
+    # With nothing above to reflect, the only wave that comes down is the incident one.
+    waves = 2 * len(splitting.labels)
+    rows = waves + 2 if above.down_up is None else 2 * waves
+    for sector in splitting.sectors:
+        basis = sector.bases[0]
+        scatterers = Scatterers(sheet, basis)
+        size, step = scatterers.size, max(_ENTRIES_AT_A_TIME // max(scatterers.size, 1) ** 2 // 8 * 8, 8)
+        lit = direct @ sector.incident
+        leaving = np.zeros((2, len(which), len(splitting.labels), 2, lit.shape[-1]), complex)
+        leaving[:, :, 0] = lit[which, 2:].swapaxes(0, 1)
+        for part in slices(scene.size if size else 0, step):
+            some = surroundings if step >= scene.size else take(surroundings, part)
+            received, emitted = plane_wave_maps(
+                some.scene, some.scene.sheets[0], some.orders, splitting.sizes, basis, some.centre
+            )
+            returns = received[:, :rows].mT @ _returning(bounces[part], emitted, lit[part], rows)
+            add_coupling(returns, sums.values, sums.index[part], basis)
+            start, stop = np.searchsorted(which, [part.start, part.stop])
+            for piece in slices(stop - start, step):
+                points = slice(start + piece.start, start + piece.stop)
+                local = which[points] - part.start
+                multipoles = scatterers.scatter(returns, local, points)
+                leaving[:, points] += _leaving(exits[part], emitted, multipoles, local)
+        yield leaving[0], leaving[1]
+
+
+def _packed(films: QMatrices) -> np.ndarray:
+    blocks = (films.up_up, films.up_down, films.down_up, films.down_down)
+    return np.stack([np.zeros_like(films.up_up) if block is None else block for block in blocks])
+
+
+@inner
+def _response(
+    above: np.ndarray, below: np.ndarray, arriving: tuple[two.Matrix, two.Matrix], sent: tuple[two.Matrix, two.Matrix]
+) -> tuple[two.Matrix, two.Matrix, two.Matrix, two.Matrix]:
+    """All that comes to the sheet going up and down, and that leaves at the top and bottom, in one order.
+
+    The causes, each as (up, down), are waves `arriving` from outside and waves `sent` by the sheet.
+    """
+    ceiling, floor = two.load(above[2]), two.load(below[1])
+    first_rise = two.add(two.add(arriving[0], sent[0]), two.times(floor, sent[1]))
+    down = two.times(
+        two.inverse(two.subtract(two.ONE, two.times(ceiling, floor))),
+        two.add(arriving[1], two.times(ceiling, first_rise)),
+    )
+    sinking = two.add(down, sent[1])
+    up = two.add(arriving[0], two.times(floor, sinking))
+    return up, down, two.times(two.load(above[0]), two.add(up, sent[0])), two.times(two.load(below[3]), sinking)
+
+
+@compiled("c16[:, :, :, :, ::1], c16[:, :, :, :, ::1], b1")
+def _bounces(above: np.ndarray, below: np.ndarray, from_below: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What returns to the sheet and what leaves the stack of each wave that the sheet sends, both (E, G, 4, 4), and
+    the four results of `_response` for the incident wave on the bare films, (E, 4, 2, 2)."""
+    points, orders = above.shape[1:3]
+    returning = np.empty((points, orders, 4, 4), np.complex128)
+    leaving = np.empty((points, orders, 4, 4), np.complex128)
+    direct = np.empty((points, 4, 2, 2), np.complex128)
+    nothing = (two.ZERO, two.ZERO)
+    for p in range(points):
+        for g in range(orders):
+            for way in range(2):
+                sent = (two.ZERO, two.ONE) if way else (two.ONE, two.ZERO)
+                found = _response(above[:, p, g], below[:, p, g], nothing, sent)
+                for i in range(8):
+                    returning[p, g, i // 2, 2 * way + i % 2] = found[i // 4][i % 4]
+                    leaving[p, g, i // 2, 2 * way + i % 2] = found[2 + i // 4][i % 4]
+        arriving = (two.load(below[0, p, 0]), two.ZERO) if from_below else (two.ZERO, two.load(above[3, p, 0]))
+        found = _response(above[:, p, 0], below[:, p, 0], arriving, nothing)
+        mirror = two.load(below[2, p, 0] if from_below else above[1, p, 0])
+        for i in range(4):
+            two.store(direct[p, i], two.add(found[i], mirror) if i == 2 + from_below else found[i])
+    return returning, leaving, direct
+
+
+@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1], i8")
+def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, rows: int) -> np.ndarray:
+    """The leading `rows` of F U, with the incident waves in further columns."""
+    orders, size = bounces.shape[1], emitted.shape[2]
+    result = np.zeros((len(emitted), rows, size + lit.shape[3]), np.complex128)
+    for p in range(len(emitted)):
+        for row in range(rows):
+            way, g, s = row // (2 * orders), row // 2 % orders, row % 2
+            for source in range(4):
+                factor, origin = bounces[p, g, 2 * way + s, source], 2 * (source // 2 * orders + g) + source % 2
+                if factor != 0:
+                    for j in range(size):
+                        result[p, row, j] += factor * emitted[p, origin, j]
+            for j in range(lit.shape[3] if g == 0 else 0):
+                result[p, row, size + j] = lit[p, way, s, j]
+    return result
+
+
+@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
+def _leaving(exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """What leaves the stack of the scattered `multipoles` (P, n, r); (2, P, G, 2, r)."""
+    (points, size, columns), orders = multipoles.shape, exits.shape[1]
+    result = np.zeros((2, points, orders, 2, columns), np.complex128)
+    for p in range(points):
+        e = which[p]
+        for g in range(orders):
+            for source in range(4):
+                origin = 2 * (source // 2 * orders + g) + source % 2
+                for column in range(columns):
+                    sent = 0j
+                    for j in range(size):
+                        sent += emitted[e, origin, j] * multipoles[p, j, column]
+                    for i in range(4):
+                        result[i // 2, p, g, i % 2, column] += exits[e, g, i, source] * sent
+    return result

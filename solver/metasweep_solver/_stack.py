@@ -1,0 +1,130 @@
+"""Any stack, by Q-matrices: dense ones for sheets of particles, and 2 × 2 blocks for films."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._films import film_matrices
+from metasweep_solver._grazing import grazes
+from metasweep_solver._lattice_sums import LatticeSums
+from metasweep_solver._multiple_scattering import Scatterers
+from metasweep_solver._plane_waves import Orders, plane_wave_maps
+from metasweep_solver._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
+from metasweep_solver._scene import Block, Item, Scene, Sheet
+from metasweep_solver._sectors import Sector, Splitting
+from metasweep_solver._translation import add_coupling
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Points with the same orders, symmetry and numbers of copies. `centre` (P, 2) is that of the symmetry."""
+
+    scene: Scene
+    orders: Orders
+    sums: tuple[LatticeSums, ...]
+    centre: np.ndarray
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The amplitudes (P, G, 2, r) that go `up` and `down` in a plane of a `slab`."""
+
+    slab: int
+    up: np.ndarray
+    down: np.ndarray
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A batch in one sector of its splitting."""
+
+    batch: Batch
+    splitting: Splitting
+    sector: Sector
+
+    def parts(self, items: tuple[Item, ...]) -> list[QMatrices]:
+        """Q-matrices that couple to those of `items`, with all neighbouring films already joined."""
+        parts: list[QMatrices] = []
+        for are_slabs, run in itertools.groupby(items, lambda item: isinstance(item, int)):
+            if are_slabs:
+                slabs = [item for item in run if isinstance(item, int)]
+                parts.append(film_matrices(self.batch.scene, self.batch.orders, slabs))
+                continue
+            for item in run:
+                if isinstance(item, Sheet):
+                    parts.append(self.sheet(item))
+                elif isinstance(item, Block):
+                    count = int(item.count[0])
+                    parts += repeated(self.period(item), count) + self.moved(-count * item.shift)
+        joined = []
+        for are_films, neighbours in itertools.groupby(parts, lambda part: part.up_up.ndim == 4):
+            joined += [functools.reduce(coupled, neighbours)] if are_films else list(neighbours)
+        return joined
+
+    def whole(self, items: tuple[Item, ...]) -> QMatrices:
+        return functools.reduce(coupled, self.parts(items))
+
+    def moved(self, shift: np.ndarray) -> list[QMatrices]:
+        """The layer, if any, below which positions count from `shift` (P, 2)."""
+        if not shift.any():
+            return []
+        return [transparent(np.exp(1j * np.einsum("pgx,px->pg", self.batch.orders.g, shift)))]
+
+    def period(self, block: Block) -> QMatrices:
+        """One copy of a block, ending in the frame of the next."""
+        return functools.reduce(coupled, self.parts(block.items) + self.moved(block.shift))
+
+    def sheet(self, sheet: Sheet) -> QMatrices:
+        """Q = 1 + U (1 - T C)⁻¹ T V, with V from plane waves to multipoles and U back."""
+        scene, orders, basis = self.batch.scene, self.batch.orders, self.sector.bases[sheet.number]
+        received, emitted = plane_wave_maps(scene, sheet, orders, self.splitting.sizes, basis, self.batch.centre)
+        size, waves = len(basis.leaders), received.shape[1]
+        returns = np.zeros((scene.size, size, size + waves), complex)
+        returns[:, :, size:] = received.mT
+        grazing = np.tile(grazes(orders.cosines(scene, sheet.host)).reshape(scene.size, -1), 2)
+        if grazing.any():
+            # The lattice sums lack the mean of these orders' two waves. Here it returns, for the stand-in waves.
+            returns[:, :, :size] = (received.mT * (grazing / 2)[:, None]) @ emitted
+        sums = self.batch.sums[sheet.number]
+        add_coupling(returns, sums.values, sums.index, basis)
+        everywhere = np.arange(scene.size)
+        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere) + np.eye(waves)
+        up, down = slice(waves // 2), slice(waves // 2, None)
+        return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
+
+    def waves(self, inside: bool) -> list[Waves]:
+        """The waves at the top face, then with `inside` at the top and bottom of each layer, then at the bottom face."""
+        scene = self.batch.scene
+        parts, planes = ([], [(0, 0)]) if inside else (self.parts(scene.items), [(0, 0)])
+        for layer in (*scene.layers, (scene.bottom,)) if inside else ():
+            first, last = layer[0], layer[-1]
+            assert isinstance(first, int)
+            assert isinstance(last, int)
+            parts.append(film_matrices(scene, self.batch.orders, [planes[-1][1], first], np.zeros((scene.size, 2))))
+            if first != scene.bottom:
+                planes.append((len(parts), first))
+                parts += self.parts(layer)
+                planes.append((len(parts), last))
+        planes.append((len(parts), scene.bottom))
+        up, down = illuminate(parts, self.incident(), scene.from_below)
+        shape = (scene.size, -1, 2, self.sector.incident.shape[1])
+        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in planes]
+
+    def incident(self) -> np.ndarray:
+        """(P, 2G, r)."""
+        columns = self.sector.incident
+        waves = np.zeros((self.batch.scene.size, 2 * len(self.splitting.labels), columns.shape[1]), complex)
+        waves[:, :2] = columns
+        return waves
+
+
+def illuminate(
+    parts: list[QMatrices], incident: np.ndarray, from_below: bool
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The waves that go up and down above each part and below the last."""
+    if not from_below:
+        return amplitudes_between(parts, incident)
+    down, up = amplitudes_between([part.flipped() for part in reversed(parts)], incident)
+    return up[::-1], down[::-1]

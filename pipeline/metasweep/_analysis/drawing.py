@@ -1,0 +1,230 @@
+"""A picture of a study's structure at one point of its sweep: the cell from the top and the stack from the side."""
+
+import itertools
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Polygon, Rectangle
+from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.transform import Rotation
+
+from metasweep._analysis.style import literal, save, styled, value_label
+from metasweep._study import Resolved, StudyLike, model, resolve
+from metasweep_solver import _structure as kernel
+from metasweep_solver._lattice import reduced
+from metasweep_solver._shapes import circumscribing_radius, half_widths
+
+_FILLS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#8c96a8", "#F0E442", "#D55E00", "#0072B2")
+_COPIES = 3
+_MOST_LABELS = 14
+_INK = "0.15"
+
+
+@dataclass(frozen=True)
+class Body:
+    """A particle, or one shell of it: `surface` (n, 3) has points on it. A particle of unknown size is one point."""
+
+    surface: np.ndarray
+    material: str
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A layer as drawn. Later copies of a block have no `label`; a half space has an infinite `thickness`."""
+
+    material: str
+    thickness: float
+    label: str | None
+    bodies: tuple[Body, ...] = ()
+
+
+def draw(study: StudyLike | Resolved, path: str | os.PathLike[str] | None = None) -> Figure:
+    """The structure at the middle of each axis of numbers and at the first of each of labels; saved if given a path."""
+    resolved = study if isinstance(study, Resolved) else resolve(study)
+    point = {
+        name: (size - 1) // 2 if resolved.coords[name].values.dtype.kind != "U" else 0
+        for name, size in resolved.axes.items()
+    }
+    coords = {name: (entry.dims, entry.values, entry.attrs) for name, entry in resolved.coords.items()}
+    here = xr.Dataset(coords=coords).isel(point)
+    problem = resolved.problem(tuple(slice(index, index + 1) for index in point.values()))
+    unit = resolved.study.length_unit.replace("um", "µm")
+    slabs = _Reader(here, unit).stack(resolved.study, problem)
+    fills = _fills(slabs)
+    lattice = None if problem.lattice is None or not np.linalg.det(problem.lattice[0]) else problem.lattice[0]
+
+    with styled():
+        figure = Figure(figsize=(7.5, 5.2) if lattice is None else (12, 5.6), layout="compressed")
+        if lattice is None:
+            side = figure.subplots()
+        else:
+            top, side = figure.subplots(1, 2, width_ratios=(1, 1.5))
+            _draw_cell(top, slabs, lattice, fills, unit)
+        _draw_stack(side, slabs, lattice, fills, problem.from_below)
+        keys = [Patch(facecolor=fill, edgecolor=_INK, label=literal(name)) for name, fill in fills.items()]
+        figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 6))
+        swept = [name for name in resolved.axes if name not in (resolved.spectral, "theta", "phi")]
+        figure.suptitle(textwrap.fill(", ".join(value_label(here[name]) for name in swept), 90))
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+class _Reader:
+    """Joins the names of the study to the numbers of its problem at one point."""
+
+    def __init__(self, here: xr.Dataset, unit: str) -> None:
+        self._here, self._unit = here, unit
+
+    def stack(self, study: model.Study, problem: kernel.Problem) -> list[Slab]:
+        above, below = (self._material(getattr(study.layers[end], "material", None)) for end in (0, -1))
+        inner = self._slabs(study.layers[1:-1], problem.inner, np.zeros(3), "", _COPIES)
+        return [Slab(above, np.inf, above), *inner, Slab(below, np.inf, below)]
+
+    def _material(self, name: str | None) -> str:
+        """The material that a name means here, which may be that of an axis."""
+        coordinate = self._here.coords.get(str(name).replace(".", "_"))
+        return str(coordinate.values) if coordinate is not None and coordinate.dtype.kind == "U" else str(name)
+
+    def _slabs(
+        self,
+        named: Sequence[model.Layer | model.Repeat],
+        parts: Sequence[kernel.Layer | kernel.Repeat],
+        offset: np.ndarray,
+        times: str | None,
+        copies: int,
+    ) -> Iterator[Slab]:
+        """`times` ends each label, and is None in copies that get no label."""
+        for names, part in zip(named, parts, strict=True):
+            if isinstance(names, model.Repeat) and isinstance(part, kernel.Repeat):
+                for copy in range(min(part.count[0], copies)):
+                    suffix = None if copy or times is None else f" × {part.count[0]:,}{times}"
+                    yield from self._slabs(
+                        names.layers, part.layers, offset + np.append(copy * part.shift[0], 0), suffix, 1
+                    )
+            elif isinstance(names, model.Layer) and isinstance(part, kernel.Layer):
+                material, thickness = self._material(names.material), float(part.thickness[0])
+                label = None if times is None else f"{material}, {thickness:.5g} {self._unit}{times}"
+                pairs = zip(names.particles, part.particles, strict=True)
+                bodies = tuple(body for pair in pairs for body in self._bodies(*pair, offset))
+                yield Slab(material, max(0.0, thickness), label, bodies)
+
+    def _bodies(self, names: model.Particle, particle: kernel.Particle, offset: np.ndarray) -> Iterator[Body]:
+        """From the outside in."""
+        shape, centre = particle.shape, particle.position[0] + offset
+        if isinstance(names, model.Sphere) and isinstance(shape, kernel.Sphere):
+            for radius, material in reversed(
+                [*zip(shape.radii, names.materials or [str(names.material)], strict=True)]
+            ):
+                yield Body(centre + _surface(radius[0], radius[0], rounded=True), self._material(material))
+        elif isinstance(names, model.Cylinder | model.Spheroid):
+            across, along = half_widths(shape)
+            upright = _surface(across[0], along[0], rounded=isinstance(names, model.Spheroid))
+            turned = Rotation.from_euler("ZYZ", particle.rotation[0].copy()).apply(upright)
+            yield Body(centre + turned, self._material(names.material))
+        else:
+            radius = circumscribing_radius(shape)[0]
+            yield Body(
+                centre + _surface(radius, radius, rounded=True), "molecule" if names.shape == "molecule" else "T-matrix"
+            )
+
+
+def _surface(across: float, along: float, *, rounded: bool) -> np.ndarray:
+    """Points (n, 3) on a spheroid, or on the rims of a cylinder."""
+    polar = np.linspace(0, np.pi, 37)
+    radii, heights = (np.sin(polar), np.cos(polar)) if rounded else (np.ones(2), np.array([-1.0, 1.0]))
+    rings = across * radii[:, None] * np.exp(2j * np.pi * np.arange(72) / 72)
+    return np.column_stack([rings.real.ravel(), rings.imag.ravel(), np.repeat(along * heights, 72)])
+
+
+def _fills(slabs: Sequence[Slab]) -> dict[str, str]:
+    """A colour for each material, in order of appearance. Air and vacuum are white."""
+    names = dict.fromkeys(name for slab in slabs for name in (slab.material, *(body.material for body in slab.bodies)))
+    colours = itertools.cycle(_FILLS)
+    return {name: "white" if name.lower() in ("air", "vacuum") else next(colours) for name in names}
+
+
+def _draw_copies(axes: Axes, points: np.ndarray, places: np.ndarray, fill: str, alpha: float = 1) -> list[Artist]:
+    """The outline of the projected `points` (n, 2) at each of `places` (m, 2), or a dot if they have no extent."""
+    if not np.isfinite(points).all():
+        return []
+    try:
+        outline = points[ConvexHull(points).vertices]
+    except QhullError:
+        return [*axes.plot(*(points[0] + places).T, "D", markersize=8, mfc=fill, mec=_INK, alpha=alpha, zorder=2)]
+    style: dict[str, Any] = {"facecolor": fill, "edgecolor": _INK, "linewidth": 0.8, "alpha": alpha, "zorder": 2}
+    return [axes.add_collection(PolyCollection(outline + places[:, None], **style), autolim=False)]
+
+
+def _draw_cell(axes: Axes, slabs: Sequence[Slab], lattice: np.ndarray, fills: dict[str, str], unit: str) -> None:
+    """Of a block, only the first copy is shown."""
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ lattice
+    centre, reach = corners.mean(axis=0), 0.95 * np.ptp(corners, axis=0).max()
+    sites = np.mgrid[-8:9, -8:9].reshape(2, -1).T @ reduced(lattice[None])[0]
+    arrays = [slab for slab in slabs if slab.bodies and slab.label]
+    for slab in reversed(arrays):
+        for body in slab.bodies:
+            _draw_copies(axes, body.surface[:, :2], sites, fills[body.material], 1 if len(arrays) == 1 else 0.75)
+    axes.set_facecolor(to_rgba(fills[arrays[0].material], 0.6) if arrays else "white")
+    axes.add_patch(Polygon(corners, fill=False, edgecolor=_INK, linestyle="--", linewidth=1, zorder=3))
+    arrow = {"arrowstyle": "-|>", "color": _INK, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
+    for name, vector in zip(("$a_1$", "$a_2$"), lattice, strict=True):
+        axes.annotate("", vector, (0, 0), arrowprops=arrow, zorder=4)
+        outwards = (vector / 2 - centre) / np.linalg.norm(vector / 2 - centre)
+        axes.annotate(name, vector / 2, 14 * outwards, textcoords="offset points", ha="center", va="center", size=15)
+    axes.set(xlim=centre[0] + [-reach, reach], ylim=centre[1] + [-reach, reach], aspect="equal")
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="From the top")
+
+
+def _draw_stack(
+    axes: Axes, slabs: Sequence[Slab], lattice: np.ndarray | None, fills: dict[str, str], from_below: bool
+) -> None:
+    """One row of cells, seen across a1. A film that would dwarf the rest is drawn thinner."""
+    films = [slab.thickness for slab in slabs[1:-1] if slab.thickness > 0]
+    scale = float(np.linalg.norm(lattice[0]) if lattice is not None else 3 * np.median(films or [1]))
+    heights = np.array([slab.thickness if slab.bodies else min(slab.thickness, 1.5 * scale) for slab in slabs])
+    width = max(2.5 * scale, 0.9 * heights[1:-1].sum()) if lattice is not None else 1.6 * (heights[1:-1].sum() or 1)
+    heights[[0, -1]] = 0.27 * width
+    faces = np.concatenate([[0], -np.cumsum(heights)])
+    middles = (faces[:-1] + faces[1:]) / 2
+    frame = Rectangle((0, faces[-1]), width, -faces[-1], transform=axes.transData)
+
+    for slab, height, middle in zip(slabs, heights, middles, strict=True):
+        style: dict[str, Any] = {"facecolor": fills[slab.material], "edgecolor": "0.55", "linewidth": 0.5}
+        axes.add_patch(Rectangle((0, middle - height / 2), width, height, **style))
+        if lattice is not None:
+            view = np.array([[*lattice[0] / scale, 0], [0, 0, 1]]).T
+            row = np.arange(-_COPIES, width / scale + _COPIES)
+            places = np.column_stack([(row + 0.25) * scale, np.full(len(row), middle)])
+            for body in slab.bodies:
+                for artist in _draw_copies(axes, body.surface @ view, places, fills[body.material]):
+                    artist.set_clip_path(frame)
+
+    labelled = [i for i, slab in enumerate(slabs) if slab.label]
+    if len(labelled) > _MOST_LABELS:
+        labelled = [*labelled[: _MOST_LABELS - 1], labelled[-1]]
+    line = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.8, "relpos": (0, 0.5), "shrinkB": 0}
+    for i, level in zip(
+        labelled, np.linspace(0.75 * faces[1] / 2, faces[-1] - 0.75 * faces[1] / 2, len(labelled)), strict=True
+    ):
+        thinned = " (not to scale)" if heights[i] < slabs[i].thickness < np.inf else ""
+        text = literal(f"{slabs[i].label}{thinned}")
+        axes.annotate(text, (width, middles[i]), (1.1 * width, level), va="center", arrowprops=line)
+
+    start, step = (faces[-1], heights[-1]) if from_below else (0, -heights[0])
+    arrow = {"arrowstyle": "-|>", "color": "#D55E00", "linewidth": 2.5, "mutation_scale": 20}
+    axes.annotate("", (width / 2, start + 0.85 * step), (width / 2, start + 0.15 * step), arrowprops=arrow)
+    axes.text(0.53 * width, start + 0.45 * step, "light", color="#D55E00", va="center")
+    axes.set(xlim=(-0.01 * width, 1.01 * width), ylim=(1.01 * faces[-1], -0.01 * faces[-1]), aspect="equal")
+    axes.set_title("From the side")
+    axes.set_axis_off()

@@ -1,0 +1,80 @@
+"""How figures look and are labelled, and how they are saved."""
+
+import os
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.figure import Figure
+
+from metasweep._analysis.export import replacing
+from metasweep._errors import InputError
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+_SETTINGS: Any = {
+    "font.size": 12,
+    "axes.titlesize": 12,
+    "figure.titlesize": 13,
+    "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})",
+    "lines.linewidth": 2,
+    "legend.frameon": False,
+    "legend.fontsize": 11,
+    "figure.constrained_layout.use": True,
+    "hatch.linewidth": 0.5,
+}
+_SYMBOLS = {"theta": "θ", "phi": "φ"}
+_HEADINGS = {"theta": "Polar angle θ", "phi": "Azimuth φ", "cd": "Circular dichroism"}
+
+
+def styled() -> AbstractContextManager[None]:
+    """Figures that are made within this context get the project's look; the user's settings are left alone."""
+    return mpl.rc_context(_SETTINGS)
+
+
+def literal(text: object) -> str:
+    """A user's label, safe from being typeset as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def units_of(array: xr.DataArray) -> str:
+    units = str(array.attrs.get("units", ""))
+    return {"1": "", "degree": "°", "degrees": "°", "deg": "°", "um": "µm", "1/um": "1/µm"}.get(units, units)
+
+
+def axis_label(array: xr.DataArray) -> str:
+    """Such as "Wavelength (nm)"."""
+    name = str(array.name or "value")
+    words = name.replace("_", " ")
+    heading = _HEADINGS.get(name, words[0].upper() + words[1:] if len(words) > 3 else words)
+    return literal(f"{heading} ({units_of(array)})" if units_of(array) else heading)
+
+
+def value_label(coordinate: xr.DataArray) -> str:
+    """A scalar coordinate, such as "θ = 30°" or "hexagonal"."""
+    if coordinate.dtype.kind not in "fiu":
+        return literal(coordinate.values)
+    units = units_of(coordinate)
+    name = _SYMBOLS.get(str(coordinate.name), coordinate.name)
+    return literal(f"{name} = {coordinate.item():.5g}{'' if units in ('', '°') else ' '}{units}")
+
+
+def values_label(array: xr.DataArray, names: Iterable[str]) -> str:
+    """Where a slice lies along `names`."""
+    return ", ".join(
+        f"order ({array['h'].item()}, {array['k'].item()})" if name == "order" else value_label(array[name])
+        for name in names
+    )
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """In the format that the suffix names."""
+    path = Path(path)
+    if path.suffix.lower().removeprefix(".") not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"cannot write a figure to {str(path)!r}; end the name in .png, .pdf or .svg")
+    with replacing(path) as draft, styled():
+        figure.savefig(draft, dpi=150)

@@ -1,4 +1,4 @@
-"""Reading `.tmat.h5` files (Asadova et al., github.com/tfp-photonics/tmatrix_data_format) as their writers spell them."""
+"""Reading `.tmat.h5` files in all their spellings. The format is at github.com/tfp-photonics/tmatrix_data_format."""
 
 import math
 import re

@@ -102,9 +102,10 @@ class Series:
         outside = missing & ((wavelengths < known[0]) | (wavelengths > known[-1]))
         if outside.any() or (missing.any() and not interpolate):
             wanted = convert(wavelengths[outside if outside.any() else missing], "m", unit)
+            values = listing((f"{value:.7g}" for value in wanted), 5)
             remedy = "T-matrices are never extrapolated" if outside.any() else "sweep those, or set interpolate = true"
             raise InputError(
-                f"no T-matrix at the frequency or wavelength {listing((f'{value:.7g}' for value in wanted), 5)} {unit}; "
+                f"no T-matrix at the frequency or wavelength {values} {unit}; "
                 f"there are {len(known)}, at {span(convert(known, 'm', unit), unit)}: {remedy}"
             )
         matrices, embedding = self.matrices[nearest], self.embedding[nearest]

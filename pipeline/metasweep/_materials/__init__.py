@@ -5,12 +5,12 @@ from pathlib import Path
 
 from metasweep._errors import InputError
 from metasweep._files import read_text
-from metasweep._materials.database import read_database, search_database
+from metasweep._materials.database import read_database, search_database, suggest_book
 from metasweep._materials.dispersion import Dispersion
 from metasweep._materials.table_file import parse_table
 from metasweep._materials.yaml_file import is_yaml, parse_yaml
 
-__all__ = ["Dispersion", "read_database", "read_file", "search_database"]
+__all__ = ["Dispersion", "read_database", "read_file", "search_database", "suggest_book"]
 
 
 def read_file(

@@ -21,6 +21,26 @@ _FORMULA_NUMBERS = {
     "Retro": 8,
     "Exotic": 9,
 }
+# The offline copy names its books by formula only.
+_COMMON_NAMES = {
+    "alumina": "Al2O3",
+    "aluminium": "Al",
+    "aluminum": "Al",
+    "chromium": "Cr",
+    "copper": "Cu",
+    "germanium": "Ge",
+    "gold": "Au",
+    "ito": "In2O3-SnO2",
+    "platinum": "Pt",
+    "quartz": "SiO2",
+    "sapphire": "Al2O3",
+    "silica": "SiO2",
+    "silicon": "Si",
+    "silver": "Ag",
+    "titania": "TiO2",
+    "titanium": "Ti",
+    "water": "H2O",
+}
 
 
 def read_database(name: str) -> Dispersion:
@@ -38,9 +58,16 @@ def read_database(name: str) -> Dispersion:
 
 def search_database(query: str) -> list[str]:
     """The entries whose name has every word of the query. If a word is the name of a book, only that book's."""
-    words = query.lower().replace("/", " ").split()
+    words = [_COMMON_NAMES.get(word, word).lower() for word in query.lower().replace("/", " ").split()]
     found = [name for name in _names() if all(word in name.lower() for word in words)]
     return [name for name in found if name.lower().split("/")[1] in words] or found
+
+
+def suggest_book(query: str) -> str:
+    match = closest(query, {name.split("/")[1] for name in _names()} | _COMMON_NAMES.keys())
+    return (
+        f"did you mean {match!r}?" if match else "search for a chemical formula or an author, such as TiO2 or Johnson"
+    )
 
 
 def _names() -> list[str]:

@@ -30,7 +30,8 @@ class Resolved:
     """Needs no file and calls no user's function. In a pickled copy, `study` has checksums in their place.
 
     `wavelengths` (F,) are in vacuum, along the `spectral` axis; F is 1 if that is a scalar. `depends` has the axes,
-    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies.
+    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies. `blueprint` and
+    `truncation` are what `problem` and `numerics` evaluate.
     """
 
     study: Study
@@ -41,8 +42,8 @@ class Resolved:
     checksums: dict[str, str]
     depends: dict[str, frozenset[str]]
     _portable: Study
-    _problem: Blueprint
-    _numerics: tuple[Field | None, Field | None, Field]
+    blueprint: Blueprint
+    truncation: tuple[Field | None, Field | None, Field]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"study": self._portable}
@@ -61,17 +62,17 @@ class Resolved:
 
     def problem(self, region: Region | None = None) -> Problem:
         """The points of a region, by default all, in C order."""
-        return build(self._problem, *self._mesh(region))
+        return build(self.blueprint, *self._mesh(region))
 
     def problem_at(self, flat_indices: Any) -> Problem:
-        return build(self._problem, *self._scatter(flat_indices))
+        return build(self.blueprint, *self._scatter(flat_indices))
 
     def numerics(self, region: Region | None = None) -> Truncation:
         """lmax, g_max and the tolerance, each (P,), or None where the study omits it."""
-        return build(self._numerics, *self._mesh(region))
+        return build(self.truncation, *self._mesh(region))
 
     def numerics_at(self, flat_indices: Any) -> Truncation:
-        return build(self._numerics, *self._scatter(flat_indices))
+        return build(self.truncation, *self._scatter(flat_indices))
 
     def region_of(self, selection: Mapping[str, Any], keep: tuple[str, ...] = ()) -> Region:
         """The region with the given coordinate values. Each axis longer than 1 must be selected, or else in `keep`."""
@@ -149,8 +150,8 @@ def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
         checksums=stack.checksums,
         depends=_dependencies(stack, lmax, list(grid.axes)),
         _portable=portable(study, scope.function_checksums),
-        _problem=stack.problem,
-        _numerics=(lmax, g_max, tolerance),
+        blueprint=stack.problem,
+        truncation=(lmax, g_max, tolerance),
     )
 
 

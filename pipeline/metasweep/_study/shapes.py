@@ -103,7 +103,7 @@ class Shapes:
             count = len(grid.spectrum("m"))
             if particle.tmatrix.ndim == 3 and len(matrices) != count:
                 raise InputError(
-                    f"{key}.tmatrix: {len(matrices)} matrices do not match the {count} values of sweep.{grid.spectral}; "
+                    f"{key}.tmatrix: {len(matrices)} matrices do not fit the {count} values of sweep.{grid.spectral}; "
                     "give their `wavelengths`"
                 )
             return self._tabulated(key, matrices, particle.radius or 0)

@@ -1,5 +1,159 @@
 """The commands run, check, status and cache."""
 
+import gc
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from metasweep._errors import InputError
+from metasweep._service.units import count_text, size_text, time_text
+
 app = typer.Typer()
+cache_app = typer.Typer(help="Look at or empty the cache of lattice sums and T-matrices.", no_args_is_help=True)
+app.add_typer(cache_app, name="cache")
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+CacheOption = Annotated[
+    Path | None,
+    typer.Option("--cache", metavar="DIR", help="The cache's directory. [default: $METASWEEP_CACHE, or the user's]"),
+]
+
+_INTERRUPTED = 130
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.zarr", help="The store: a path or fsspec URL.")],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local workers, or the most for --cluster. [default: one per core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS|FILE", help="Use a Dask cluster that is running.")
+    ] = None,
+    cluster: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start workers as batch jobs; see deploy/slurm.yaml.")
+    ] = None,
+    cache: CacheOption = None,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the cache.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Start again, if OUT is a metasweep store.")] = False,
+) -> None:
+    """Run a study into a zarr store, or resume it."""
+    from metasweep._service.pools import open_pool
+
+    start = time.perf_counter()
+    with _interruptible(), closing(open_pool(None, workers, scheduler, cluster)) as pool:
+        with _quick_imports():
+            import metasweep._service.dispatch  # noqa: F401
+            from metasweep._service.runner import possible_job, run_job
+
+            job = possible_job(study)
+        summary = run_job(job, output, pool, cache=not no_cache and (cache or True), overwrite=overwrite, progress=True)
+    print(*summary.lines(time.perf_counter() - start), sep="\n")
+    if summary.status.tally.failed:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """Keep BLAS from starting threads, and the collector from walking the modules, now or at exit."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM, which a walltime sends, as Ctrl-C: jobs are cancelled and the store is unlocked."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("interrupted. What was stored is kept: run the same command again to resume.", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@app.command()
+def check(
+    study: StudyFile,
+    figure: Annotated[Path | None, typer.Argument(metavar="[FIG.png]", help="Where --draw saves.")] = None,
+    draw: Annotated[bool, typer.Option("--draw", help="Draw the cell and the stack, by default to STUDY.png.")] = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FIG.png", help="Draw to this file.")] = None,
+) -> None:
+    """Validate a study, and print its grid, its store's size and an estimate of its time."""
+    from dask.system import CPU_COUNT
+
+    from metasweep._service.runner import possible_job
+
+    if figure and not draw:
+        raise InputError(f"check takes one study; to draw it to {figure}, add --draw")
+    if figure and figure.suffix == ".toml":
+        study, figure = figure, study
+    if draw or output:
+        from metasweep._analysis import drawing
+
+        # Before the geometry is judged, as the picture shows best why it is impossible.
+        target = output or figure or Path(f"{study.stem}.png")
+        drawing.draw(study, target)
+        print(f"drawn to {target}")
+    job = possible_job(study)
+    layout = job.layout
+    grid = " × ".join(f"{axis} {size}" for axis, size in layout.axes.items()) or "no axes"
+    print(f"{study} is valid")
+    print(f"grid: {grid} = {count_text(layout.points, 'point')}, in {count_text(layout.blocks, 'block')}")
+    print(f"store size: up to {size_text(layout.nbytes)}, for {', '.join(layout.variables)}", flush=True)
+    seconds, workers = job.estimate_seconds(), min(CPU_COUNT, layout.blocks)
+    shared = f", or {time_text(seconds / workers)} on {workers} workers" if workers > 1 else ""
+    print(f"estimated time: {time_text(seconds)} on one core{shared}, plus a few seconds to start")
+
+
+@app.command()
+def status(
+    store: Annotated[str, typer.Argument(metavar="OUT.zarr", help="The store: a path or fsspec URL.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Count the points that are done, flagged and failed, with reasons. It works during a run."""
+    from metasweep._service.folder import open_folder
+    from metasweep._service.summary import Inspection
+
+    inspection = Inspection.of(open_folder(store))
+    print(json.dumps(inspection.as_json(), indent=2) if as_json else "\n".join(inspection.lines()))
+
+
+@cache_app.command()
+def info(cache: CacheOption = None) -> None:
+    """Print where the cache is, what it holds and its limit."""
+    from metasweep._service.cache_folder import CacheFolder
+    from metasweep._service.summary import FAMILIES
+
+    folder = CacheFolder.locate(cache)
+    files = list(folder.files())
+    print(f"cache: {folder.root}")
+    print(f"size: {size_text(sum(file.size for file in files))}, of a limit of {size_text(folder.limit)}")
+    for family, name in FAMILIES.items():
+        sizes = [file.size for file in files if file.family == family]
+        print(f"{name}: {size_text(sum(sizes))} in {count_text(len(sizes), 'file')}")
+
+
+@cache_app.command()
+def clear(cache: CacheOption = None) -> None:
+    """Delete the cache's entries, and nothing else in its directory."""
+    from metasweep._service.cache_folder import CacheFolder
+
+    folder = CacheFolder.locate(cache)
+    files = folder.clear()
+    print(f"deleted {count_text(len(files), 'file')}, {size_text(sum(file.size for file in files))}, in {folder.root}")

@@ -15,3 +15,9 @@ REASONS: Mapping[int, tuple[str, str]] = {
     256: ("close_neighbours", "circumscribing spheres of neighbours overlap, so the method may not converge"),
     512: ("tmatrix_unconverged", "the null-field method did not converge for a particle; supply its T-matrix"),
 }
+
+BITS: Mapping[str, int] = {name: bit for bit, (name, _) in REASONS.items()}
+
+
+def explain(reason: int) -> str:
+    return "; ".join(explanation for bit, (_, explanation) in REASONS.items() if reason & bit)

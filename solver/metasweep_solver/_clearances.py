@@ -29,8 +29,8 @@ _TOUCHING = 1 + 5e-6
 # The largest |k| √A: a cell 100 wavelengths wide, with 30,000 propagating orders.
 _WIDEST_CELL = 630
 
-# Of a block, this many copies at each end are looked at.
-_COPIES = 3
+# How many copies are looked at from the top of a block and from its bottom, by how deeply it is nested.
+_COPIES = ((3, 3), (2, 2), (1, 1), (1, 1), (1, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,9 @@ def clearances(problem: Problem) -> Clearances:
         problem = problem if len(valid) == problem.size else take(problem, valid)
         first, member = distinct(_geometry(problem))
         problem, each = take(problem, first), Clearances.empty(len(first))
-        counts = [np.minimum(part.count, 2 * _COPIES + 1) for part in walk(problem.inner) if isinstance(part, Repeat)]
+        counts = [
+            np.minimum(part.count, sum(_COPIES[0]) + 1) for part in walk(problem.inner) if isinstance(part, Repeat)
+        ]
         for points in groups([np.zeros(problem.size), *counts]):
             _copy(_measure(take(problem, points)), each, slice(None), points)
     _copy(each, found, member, valid)
@@ -141,22 +143,23 @@ def thickness_of(parts: tuple[Layer | Repeat, ...]) -> np.ndarray:
     return np.sum(each, axis=0)
 
 
-def _unrolled(parts: tuple[Layer | Repeat, ...], depth: np.ndarray, offset: np.ndarray, copies: int) -> list[_Placed]:
+def _unrolled(parts: tuple[Layer | Repeat, ...], depth: np.ndarray, offset: np.ndarray, level: int) -> list[_Placed]:
     """The layers from top to bottom, with a plain film in place of the middle of a long block."""
     placed = []
     for part in parts:
         if isinstance(part, Layer):
             placed.append(_Placed(part, depth, offset))
         else:
-            period, shown = thickness_of(part.layers), min(int(part.count[0]), 2 * copies)
+            leading, trailing = _COPIES[min(level, len(_COPIES) - 1)]
+            period, shown = thickness_of(part.layers), min(int(part.count[0]), leading + trailing)
             skipped = part.count - shown
             for i in range(shown):
-                number = i + skipped * (i >= copies)
-                if i == copies and skipped.any():
-                    filler = Layer(layers_of(part.layers)[0].medium, skipped * period)
-                    placed.append(_Placed(filler, depth + i * period, offset))
+                number = i + skipped * (i >= leading)
                 moved = offset + number[:, None] * part.shift
-                placed += _unrolled(part.layers, depth + number * period, moved, max(copies - 1, 1))
+                placed += _unrolled(part.layers, depth + number * period, moved, level + 1)
+                if i + 1 == leading and skipped.any():
+                    filler = Layer(layers_of(part.layers)[0].medium, skipped * period)
+                    placed.append(_Placed(filler, depth + leading * period, offset))
         depth = depth + thickness_of((part,))
     return placed
 
@@ -175,7 +178,7 @@ def _room(host: Medium, beyond: list[_Placed], half_space: Medium) -> np.ndarray
 def _measure(problem: Problem) -> Clearances:
     assert problem.lattice is not None
     found, lattice = Clearances.empty(problem.size), reduced(problem.lattice)
-    stack = _unrolled(problem.inner, np.zeros(problem.size), np.zeros((problem.size, 2)), _COPIES)
+    stack = _unrolled(problem.inner, np.zeros(problem.size), np.zeros((problem.size, 2)), 0)
     sites = []
     for number, placed in enumerate(stack):
         layer = placed.layer

@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def ensure_compiled() -> None:
     """Compile or load every loop that a solve needs."""
-    importlib.import_module("metasweep_solver._solve")
+    importlib.import_module("metasweep_solver._assess")
 
 
 def inner(function: Function) -> Function:

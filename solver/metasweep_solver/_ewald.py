@@ -63,7 +63,9 @@ def _solid_harmonics(degree: int) -> np.ndarray:
 
 
 @inner
-def _disc(first: complex, second: complex, centre: complex, radius: float, halve: bool) -> tuple[np.ndarray, np.ndarray]:
+def _disc(
+    first: complex, second: complex, centre: complex, radius: float, halve: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The points centre + i first + j second within `radius` of the origin, and their order by distance.
 
     With `halve`, only one of each pair ±(i, j).

@@ -5,7 +5,7 @@ A wave of helicity s has curl E = s k_s E and Z0 H = -i s E / Z.
 
 import numpy as np
 
-from metasweep_solver._structure import Medium
+from metasweep_solver._structure import Medium, Problem
 
 
 def _root(value: np.ndarray) -> np.ndarray:
@@ -43,3 +43,8 @@ def is_lossless(medium: Medium) -> np.ndarray:
 
 def are_same(first: Medium, second: Medium) -> np.ndarray:
     return (first.epsilon == second.epsilon) & (first.mu == second.mu) & (first.kappa == second.kappa)
+
+
+def signed_tangential(problem: Problem) -> np.ndarray:
+    """k0 Re √(εμ) sin θ; (P,)."""
+    return problem.k0 * refractive_index(problem.incident_medium).real * np.sin(problem.theta)

@@ -16,6 +16,10 @@ from metasweep_solver._bessel import radial_functions
 
 _SIGNS = np.array([1, -1])
 
+# At an edge the series converges only like degree^(-2/3). A cylinder's rival lies six degrees below the best, which
+# is near 24, so what is still missing is this many times the difference between the two.
+EDGE_REMAINDER = 4.7
+
 
 @dataclass(frozen=True)
 class Body:
@@ -146,7 +150,7 @@ class _Integrals:
 def null_field_blocks(
     body: Body, inside: np.ndarray, outside: np.ndarray, contrast: complex, lmax: int
 ) -> tuple[list[np.ndarray], float]:
-    """The T-matrix at its best degree, a rival from a neighbouring degree, and its error over its largest entry.
+    """The T-matrix at its best degree, a rival from another degree, and its error over its largest entry.
 
     `inside` and `outside` are k± (2,), and `contrast` is the host's impedance over the particle's. There is one
     block (2, n, n) for each m = -lmax..lmax: the best and the rival, with modes ordered by l, then helicity.
@@ -156,6 +160,8 @@ def null_field_blocks(
     with np.errstate(all="ignore"):
         integrals = _Integrals(body, inside, outside, contrast, top)
         best, rival, error = _best_degree(integrals, lmax, top)
+        if body.is_cylinder:
+            rival = min(rival, max(best - 6, lmax))
         weight = np.tile(outside**2, lmax)[:, None]
         blocks = {}
         for m in range(lmax + 1):

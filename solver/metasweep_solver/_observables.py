@@ -1,5 +1,4 @@
-"""From amplitudes to what is measured. A quantity that is quadratic in the incident wave is kept as a form: a
-Hermitian 2 × 2 matrix F over the incident helicities, whose value for the Jones vector v is v† F v."""
+"""From amplitudes to what is measured: fluxes, Jones matrices and the helicity density."""
 
 from dataclasses import dataclass
 
@@ -8,43 +7,10 @@ import numpy as np
 from metasweep_solver._compiled import compiled
 from metasweep_solver._grazing import grazes
 from metasweep_solver._plane_waves import Orders
+from metasweep_solver._response import Response
 from metasweep_solver._scene import Scene
 from metasweep_solver._sectors import Sector, Splitting
 from metasweep_solver._stack import Waves
-
-# Arrays with the point first. All but "bands" end in (2, 2), over helicities:
-#   incident, reflected, transmitted        forms of the flux, each counted along its own direction
-#   reflection, transmission                Jones matrices of the zeroth order
-#   order_reflected, order_transmitted      (P, orders, 2, 2), the fluxes of the requested orders
-#   absorbed, helicity                      (P, layers, 2, 2), with the half spaces
-#   bands                                   (P, bands), complex k_z
-Response = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What to compute beyond the totals. `orders` (G, 2) are labels (h, k), and `bands` is a count."""
-
-    orders: np.ndarray | None = None
-    absorbed: bool = False
-    helicity: bool = False
-    bands: int = 0
-
-    @property
-    def looks_inside(self) -> bool:
-        return self.absorbed or self.helicity
-
-
-def for_polarizations(form: np.ndarray) -> np.ndarray:
-    """The values of forms (..., 2, 2) for plus, minus, te and tm; (..., 4)."""
-    plus, minus, mixed = form[..., 0, 0].real, form[..., 1, 1].real, form[..., 0, 1].real
-    return np.stack([plus, minus, (plus + minus) / 2 - mixed, (plus + minus) / 2 + mixed], axis=-1)
-
-
-def efficiencies(response: Response, name: str) -> np.ndarray:
-    """A flux over that of the incident wave; (P, ..., 4)."""
-    values = for_polarizations(response[name])
-    return values / for_polarizations(response["incident"]).reshape(-1, *[1] * (values.ndim - 2), 4)
 
 
 @compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], c16[:, ::1]")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasweep_solver._media import impedance, refractive_index, wavenumbers
+from metasweep_solver._media import impedance, signed_tangential, wavenumbers
 from metasweep_solver._memo import Memo
 from metasweep_solver._structure import Layer, Medium, Problem, Repeat, layers_of
 from metasweep_solver._tmatrices import TMatrices, tmatrices
@@ -104,11 +104,6 @@ def nested(items: tuple[Item, ...]) -> Iterator[Item]:
         yield item
         if isinstance(item, Block):
             yield from nested(item.items)
-
-
-def signed_tangential(problem: Problem) -> np.ndarray:
-    """k0 Re √(εμ) sin θ; (P,)."""
-    return problem.k0 * refractive_index(problem.incident_medium).real * np.sin(problem.theta)
 
 
 def stage(problem: Problem, lmax: int, memo: Memo, rival: bool = False) -> Scene:

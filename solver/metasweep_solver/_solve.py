@@ -11,8 +11,9 @@ from metasweep_solver._grazing import grazes
 from metasweep_solver._lattice import order_sets
 from metasweep_solver._lattice_sums import lattice_sums
 from metasweep_solver._memo import Memo, forgetful
-from metasweep_solver._observables import Face, Request, Response, far_field, helicity_density, upward_flux, with_twin
+from metasweep_solver._observables import Face, far_field, helicity_density, upward_flux, with_twin
 from metasweep_solver._plane_waves import Orders
+from metasweep_solver._response import Request, Response
 from metasweep_solver._scene import Block, Item, Scene, Sheet, stage
 from metasweep_solver._sectors import Splitting, split
 from metasweep_solver._single_sheet import outgoing_waves

@@ -173,3 +173,7 @@ def walk(parts: tuple[Layer | Repeat, ...]) -> Iterator[Layer | Repeat]:
 def layers_of(parts: tuple[Layer | Repeat, ...]) -> list[Layer]:
     """All layers, those inside blocks included, each once."""
     return [part for part in walk(parts) if isinstance(part, Layer)]
+
+
+def particles_of(parts: tuple[Layer | Repeat, ...]) -> list[Particle]:
+    return [particle for layer in layers_of(parts) for particle in layer.particles]

@@ -1,0 +1,140 @@
+"""One point in full: the Q-matrices of its stack, and its fields outside the planes of the particles."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from metasweep_solver._clearances import thickness_of
+from metasweep_solver._films import film_matrices
+from metasweep_solver._grazing import grazes
+from metasweep_solver._lattice import order_sets
+from metasweep_solver._lattice_sums import lattice_sums
+from metasweep_solver._memo import forgetful
+from metasweep_solver._plane_waves import Orders
+from metasweep_solver._q_matrices import QMatrices, repeated
+from metasweep_solver._scene import Block, Item, Sheet, stage
+from metasweep_solver._sectors import split
+from metasweep_solver._shapes import circumscribing_radius, half_height, own_lmax
+from metasweep_solver._stack import Batch, Stack, illuminate
+from metasweep_solver._structure import Layer, Problem, Repeat
+from metasweep_solver._symmetry import no_symmetry
+
+# The amplitudes (1, 2G, 2) that go up and down in a plane, for both incident helicities.
+Plane = tuple[np.ndarray, np.ndarray]
+
+
+def unsplit_stack(problem: Problem, lmax: int, g_max: float) -> Stack:
+    """A problem of one point with all of its orders, none standing for another."""
+    scene, radius, symmetry = stage(problem, lmax, forgetful), np.array([g_max]), no_symmetry(1)
+    splitting = split(scene, symmetry, order_sets(scene.lattice, radius)[0][0], allow_twin=False)
+    sums = tuple(lattice_sums(scene, sheet, radius, forgetful) for sheet in scene.sheets)
+    return Stack(
+        Batch(scene, Orders.of(scene, splitting.labels), sums, symmetry.centre), splitting, splitting.sectors[0]
+    )
+
+
+def fields(problem: Problem, lmax: int, g_max: float, positions: np.ndarray) -> np.ndarray:
+    """E and Z0 H at `positions` (n, 3), with z = 0 on the top face; (2, n, 3, incident helicity).
+
+    Plane waves do not describe the field at the heights of particles, so it is NaN there.
+    """
+    stack = unsplit_stack(problem, lmax, g_max)
+    scene, incident = stack.batch.scene, stack.incident()
+    nothing = np.zeros_like(incident)
+    result = np.full((2, len(positions), 3, 2), complex(np.nan, np.nan))
+    outside = np.flatnonzero(~_among_particles(problem.inner, -positions[:, 2]))
+    entering = (incident, nothing) if scene.from_below else (nothing, incident)
+    for points, slab, top, bottom, local in _located(stack, scene.items, entering, outside, positions[outside]):
+        # A shifted copy has its own origin for the phases of g, but not for that of k∥.
+        phase = np.exp(1j * (positions[points, :2] - local[:, :2]) @ scene.parallel[0])
+        result[:, points] = _in_slab(stack, slab, top, bottom, local) * phase[:, None, None]
+    return result
+
+
+def _among_particles(parts: tuple[Layer | Repeat, ...], depth: np.ndarray) -> np.ndarray:
+    among = np.zeros(len(depth), bool)
+    for part in parts:
+        if isinstance(part, Repeat):
+            period, count = thickness_of(part.layers)[0], part.count[0]
+            for step in (-1, 0, 1) if count else ():
+                copy = np.clip(depth // (period or 1) + step, 0, count - 1)
+                among |= _among_particles(part.layers, depth - copy * period)
+        elif part.particles:
+            centres = np.array([part.thickness[0] / 2 - particle.position[0, 2] for particle in part.particles])
+            reach = [
+                (circumscribing_radius(particle.shape) if own_lmax(particle.shape) else half_height(particle))[0]
+                for particle in part.particles
+            ]
+            top, bottom = min(*(centres - reach), part.thickness[0]), max(*(centres + reach), 0)
+            among |= (depth > top) & (depth < bottom) | np.isin(depth, centres)
+        depth = depth - thickness_of((part,))[0]
+    return among
+
+
+def _planes(parts: list[QMatrices], entering: Plane) -> list[Plane]:
+    """The waves above each part and below the last, for those `entering` from below and from above."""
+    (up, down), (more_up, more_down) = illuminate(parts, entering[0], True), illuminate(parts, entering[1], False)
+    return [(a + b, c + d) for a, b, c, d in zip(up, more_up, down, more_down, strict=True)]
+
+
+def _located(
+    stack: Stack, items: tuple[Item, ...], entering: Plane, points: np.ndarray, local: np.ndarray
+) -> Iterator[tuple[np.ndarray, int, Plane, Plane, np.ndarray]]:
+    """The points in each slab, the waves at its top and bottom, and the positions from its top."""
+    scene, parts, spans = stack.batch.scene, list[QMatrices](), []
+    for previous, item in itertools.pairwise((None, *items)):
+        if isinstance(previous, int) and isinstance(item, int):
+            parts.append(film_matrices(scene, stack.batch.orders, [previous, item], np.zeros((1, 2))))
+        spans.append((len(parts), len(parts := parts + stack.parts((item,)))))
+    planes = _planes(parts, entering)
+    depths = np.cumsum([0, *(scene.depth((item,))[0] for item in items)])
+    # The first slab takes all that lies above it, and the last all that lies below.
+    owner = np.searchsorted(np.maximum.accumulate(depths[1:-1]), -local[:, 2], side="left")
+    for number in np.unique(owner):
+        item, (first, last), chosen = items[number], spans[number], owner == number
+        inside = local[chosen] + [0, 0, depths[number]]
+        if isinstance(item, Block):
+            yield from _located_in_copies(stack, item, (planes[last][0], planes[first][1]), points[chosen], inside)
+        elif not isinstance(item, Sheet):
+            yield points[chosen], item, planes[first], planes[last], inside
+
+
+def _located_in_copies(
+    stack: Stack, block: Block, entering: Plane, points: np.ndarray, local: np.ndarray
+) -> Iterator[tuple[np.ndarray, int, Plane, Plane, np.ndarray]]:
+    period, count, thickness = stack.period(block), int(block.count[0]), stack.batch.scene.depth(block.items)[0]
+    copies = np.clip(-local[:, 2] // thickness, 0, count - 1).astype(int)
+    for copy in np.unique(copies).tolist():
+        above, own = repeated(period, copy), stack.parts(block.items)
+        below = stack.moved(block.shift) + repeated(period, count - copy - 1) + stack.moved(-count * block.shift)
+        planes, chosen = _planes(above + own + below, entering), copies == copy
+        lit = planes[len(above) + len(own)][0], planes[len(above)][1]
+        yield from _located(
+            stack, block.items, lit, points[chosen], local[chosen] - copy * np.append(block.shift, -thickness)
+        )
+
+
+def _in_slab(stack: Stack, slab: int, top: Plane, bottom: Plane, local: np.ndarray) -> np.ndarray:
+    """E = (δ ρ̂ + i s σ φ̂ - σ sin θ ẑ)/√2 for each helicity s, and Z0 H = -i s E / Z; (2, n, 3, 2)."""
+    scene, orders = stack.batch.scene, stack.batch.orders
+    k, cos = scene.k[0, slab, :, None], orders.cosines(scene, slab)[0, :, :, None]
+    grazing = grazes(cos) & (slab not in (0, scene.bottom))
+    (top_up, down), up = (waves.reshape(-1, 2, 2) for waves in top), bottom[0].reshape(-1, 2, 2)
+    direction, s = orders.directions()[0, :, None, None], np.array([[1], [-1]])
+    x, y, sin = direction.real, direction.imag, np.sqrt(orders.q_squared[0, :, None, None]) / k
+    result = np.empty((2, len(local), 3, 2), complex)
+    for z in np.unique(local[:, 2]):
+        phase = k * cos * z
+        rising = up * np.exp(1j * np.where(up != 0, phase + k * cos * scene.thickness[0, slab], 0))
+        sinking = down * np.exp(-1j * np.where(down != 0, phase, 0))
+        even, odd = np.cos(phase * grazing), 1j * np.sin(phase * grazing)
+        sigma = np.where(grazing, (top_up + down) * even + (top_up - down) * odd / cos, rising + sinking)
+        delta = np.where(grazing, (top_up - down) * even + (top_up + down) * odd * cos, cos * (rising - sinking))
+        electric = np.stack([delta * x - 1j * s * sigma * y, delta * y + 1j * s * sigma * x, -sigma * sin]) / np.sqrt(2)
+        both = np.stack([electric, -1j * s * electric / scene.impedance[0, slab]]).sum(axis=3)
+        level = local[:, 2] == z
+        result[:, level] = np.einsum(
+            "ng,fcgi->fnci", np.exp(1j * local[level, :2] @ orders.q[0].T), both, optimize=True
+        )
+    return result

@@ -13,12 +13,14 @@ from metasweep._errors import InputError, RunError
 from metasweep._service.pool import Pool
 from metasweep._service.progress import Progress
 from metasweep._service.tasks import Assignment, RunPlugin, Work, check_worker, compute_block, version_mismatch
+from metasweep._service.units import count_text
 from metasweep._version import VERSION
 
 _TEND_SECONDS = 0.5
 _FETCH_SECONDS = 2.0
 # Beyond this many fatal blocks, plus a tenth of the good ones, the fault is not the blocks'.
 _SUSPECTS = 20
+_COUNTDOWN = 10**12 - 1
 
 
 def tasks_in_flight(threads: int) -> int:
@@ -95,13 +97,15 @@ class Dispatcher:
         self._pool.tend(blocks_left)
         threads = client.nthreads()
         self._threads = sum(threads.values())
-        self._progress.show_workers(len(threads))
+        self._progress.show_workers(count_text(len(threads), "worker") if threads else self._pool.waiting_note)
         self._tended = time.monotonic()
 
     def _submit(self, client: Client, blocks: list[int], attempt: int) -> None:
         token, task = self._assignment.token, dask.delayed(compute_block, name="block", traverse=False)
-        tasks = [task(token, block, dask_key_name=(f"block-{token}", block, attempt)) for block in blocks]
-        for block, future in zip(blocks, client.compute(tasks, optimize_graph=False), strict=True):
+        # Neighbours share lattice sums and T-matrices, so blocks should run in order. Dask starts the greatest key.
+        tasks = [task(token, block, dask_key_name=(f"block-{token}", _COUNTDOWN - block, attempt)) for block in blocks]
+        futures = client.compute(tasks, optimize_graph=False, fifo_timeout=0)
+        for block, future in zip(blocks, futures, strict=True):
             self._flying[future] = block
             future.add_done_callback(lambda _: self._wake.set())
 

@@ -39,6 +39,10 @@ class _Job:
 
 
 class JobQueuePool(Pool):
+    """`workers`, if given, replaces the file's upper limit."""
+
+    waiting_note = "waiting for jobs to start"
+
     def __init__(self, file: PathLike, workers: int | None) -> None:
         self._file = ClusterFile.read(file)
         try:

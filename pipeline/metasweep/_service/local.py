@@ -61,6 +61,8 @@ class _Nursery:
 class LocalPool(Pool):
     """`workers` defaults to the number of cores that this process may use."""
 
+    waiting_note = "starting workers; a first run compiles for a minute"
+
     def __init__(self, workers: int | None) -> None:
         self._workers = workers
         self._nurseries = [_Nursery()]

@@ -27,6 +27,7 @@ class Pool(ABC):
     """Making one checks its settings. It asks for nothing costly until `connect`."""
 
     outlives_run = False
+    waiting_note = "waiting for workers"
 
     @abstractmethod
     def connect(self, blocks: int) -> "Client":

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from metasweep._service.units import count_text, rate_text, time_text
+from metasweep._service.units import rate_text, time_text
 
 Show = Callable[[float, str], None]
 
@@ -22,18 +22,18 @@ class Progress:
         self._show = show
         self._interval = interval
         self._computed = 0
-        self._workers = 0
+        self._workers = ""
         self._began = self._advanced = 0.0
         self._shown = time.monotonic()
 
     def advance(self, points: int, seconds: float) -> None:
         first, self._advanced = not self._computed, time.monotonic()
         if first:
-            self._began = self._advanced - seconds
+            self._began, self._workers = self._advanced - seconds, ""
         self._computed += points
         self._refresh(now=first or self._resumed + self._computed == self._total)
 
-    def show_workers(self, workers: int) -> None:
+    def show_workers(self, workers: str) -> None:
         self._workers = workers
         self._refresh(now=False)
 
@@ -47,11 +47,7 @@ class Progress:
             seconds = self._advanced - self._began
             left = (self._total - done) * seconds / self._computed
             parts += [rate_text(self._computed, seconds), f"{time_text(left)} left"]
-        if self._workers:
-            parts.append(count_text(self._workers, "worker"))
-        elif self._shown - self._advanced > 1:
-            parts.append("waiting for workers")
-        self._show(done / self._total, "  ".join(parts))
+        self._show(done / self._total, "  ".join([*parts, self._workers]).rstrip())
 
 
 @contextmanager

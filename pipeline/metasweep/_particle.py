@@ -30,9 +30,9 @@ def tmatrix(
 ) -> xr.DataArray:
     """A particle's T-matrix in its layer's medium, turned by its `rotation`, over the spectral axis.
 
-    `layer` counts from 0 at the top, with the layers of a block counted once; by default it is the only layer with
-    particles. `selection` picks a value of every other axis that the particle depends on. `lmax` defaults to the
-    study's, or else follows from the particle's size. The basis is helicity, in the order of `.tmat.h5` files.
+    `layer` is an index into the study's layers, by default that of the only one with particles; `particle` counts
+    through that layer or block. `selection` picks a value of every other axis that the particle depends on. `lmax`
+    defaults to the study's, or else follows from the size. The basis is helicity, in the order of `.tmat.h5` files.
     """
     return isolate(study, layer, particle, lmax, selection).labelled()
 
@@ -123,17 +123,14 @@ def isolate(
     study: StudyLike, layer: int | None, particle: int, lmax: int | None, selection: Mapping[str, Any]
 ) -> Isolated:
     resolved = resolve(study, periodic=False)
-    layers = dict(enumerate(_layers(resolved.blueprint.parts["inner"]), 1))
-    layer = _choose(layers, layer, particle)
-    region = _region(resolved, layers[layer], particle, lmax is None, selection)
-    problem = resolved.problem(region)
-    chosen = kernel.layers_of(problem.inner)[layer - 1]
-    body, host = chosen.particles[particle], chosen.medium
+    place = _choose(resolved.blueprint.parts["inner"], layer, particle)
+    region = _region(resolved, place, lmax is None, selection)
+    (body, host), k0 = resolved.evaluate((place, resolved.blueprint.parts["k0"]), region)
     pinned, _, tolerance = resolved.numerics(region)
     if lmax is None and pinned is not None:
         lmax = int(pinned.max())
-    _check(body, host, problem.k0, lmax)
-    matrices, errors = isolated_tmatrices(body, host, problem.k0, lmax)
+    _check(body, host, k0, lmax)
+    matrices, errors = isolated_tmatrices(body, host, k0, lmax)
     if not np.isfinite(matrices).all():
         raise InputError("the particle has no finite T-matrix here; check its size and materials, or lower lmax")
     if np.any(errors > tolerance):
@@ -144,35 +141,36 @@ def isolate(
     spectrum = xr.DataArray(np.atleast_1d(coordinate.values)[along], dims=name, name=name, attrs=coordinate.attrs)
     if name in selection or name not in resolved.axes:
         spectrum = spectrum.squeeze()
-    return Isolated(body, host, problem.k0, matrices, resolved.wavelengths[along], spectrum, resolved.study.length_unit)
+    return Isolated(body, host, k0, matrices, resolved.wavelengths[along], spectrum, resolved.study.length_unit)
 
 
-def _layers(parts: tuple[Blueprint, ...]) -> Iterator[Blueprint]:
-    for part in parts:
-        yield from _layers(part.parts["layers"]) if part.kind is kernel.Repeat else [part]
+def _particles(part: Blueprint) -> Iterator[tuple[Blueprint, Blueprint]]:
+    """The particles of a layer or a block from the top down, each with its host."""
+    for inner in part.parts.get("layers", ()):
+        yield from _particles(inner)
+    for particle in part.parts.get("particles", ()):
+        yield particle, part.parts["medium"]
 
 
-def _choose(layers: Mapping[int, Blueprint], layer: int | None, particle: int) -> int:
-    counts = {number: len(part.parts["particles"]) for number, part in layers.items() if part.parts["particles"]}
-    if not counts:
+def _choose(inner: tuple[Blueprint, ...], layer: int | None, particle: int) -> tuple[Blueprint, Blueprint]:
+    filled = {number: found for number, part in enumerate(inner, 1) if (found := list(_particles(part)))}
+    if not filled:
         raise InputError("the study has no particles")
-    if layer is None and len(counts) == 1:
-        (layer,) = counts
-    if layer is None or layer not in counts:
-        raise InputError(f"choose a layer with particles, counted from 0 at the top: {listing(counts)}")
-    if particle not in range(counts[layer]):
-        raise InputError(
-            f"layer {layer} has no particle {brief(particle)}; choose from {listing(range(counts[layer]))}"
-        )
-    return layer
+    if layer is None and len(filled) == 1:
+        (layer,) = filled
+    if layer is None or layer not in filled:
+        raise InputError(f"choose a layer with particles, counted from 0 at the top: {listing(filled)}")
+    if particle not in (choices := range(len(filled[layer]))):
+        raise InputError(f"layer {layer} has no particle {brief(particle)}; choose from {listing(choices)}")
+    return filled[layer][int(particle)]
 
 
 def _region(
-    resolved: Resolved, layer: Blueprint, particle: int, needs_lmax: bool, selection: Mapping[str, Any]
+    resolved: Resolved, place: tuple[Blueprint, Blueprint], needs_lmax: bool, selection: Mapping[str, Any]
 ) -> tuple[slice, ...]:
     """The selected points along the spectral axis, at the first value of each axis that does not matter."""
-    body = layer.parts["particles"][particle].parts
-    inputs = (layer.parts["medium"], body["shape"], body["rotation"], resolved.truncation[0] if needs_lmax else None)
+    body, host = place
+    inputs = (host, body.parts["shape"], body.parts["rotation"], resolved.truncation[0] if needs_lmax else None)
     names = list(resolved.axes)
     relevant = {names[axis] for axis in varying_axes(inputs)} | {resolved.spectral}
     defaults = {name: resolved.coords[name].values[0] for name in names if name not in relevant}

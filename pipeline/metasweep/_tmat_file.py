@@ -68,8 +68,8 @@ def _read(group: h5py.Group, name: str) -> np.ndarray:
     dataset = group.get(name)
     if not isinstance(dataset, h5py.Dataset) or not dataset.size:
         raise InputError(f"the dataset `{name}` is missing or empty")
-    if dataset.nbytes > (MAX_BYTES if name == "tmatrix" else 2**26):
-        raise InputError(f"`{name}`, of shape {dataset.shape}, is too large; the limit is {MAX_BYTES >> 30} GB")
+    if dataset.nbytes > (limit := MAX_BYTES if name == "tmatrix" else 2**22):
+        raise InputError(f"`{name}`, of shape {dataset.shape}, is too large; the limit is {limit >> 20} MB")
     if dataset.external or dataset.is_virtual or dataset.file != group.file:
         raise InputError(f"`{name}` is stored in another file; copy it into this one")
     return np.asarray(dataset[()])

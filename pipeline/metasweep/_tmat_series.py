@@ -16,7 +16,7 @@ from metasweep._units import convert, span
 
 # Relative difference up to which two wavelengths are the same one, rounded or stored in single precision.
 _SAME_WAVELENGTH = 1e-6
-MAX_BYTES = 2**31
+MAX_BYTES = 2**30
 
 
 def degree_of(modes: int) -> int:

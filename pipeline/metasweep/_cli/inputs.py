@@ -55,7 +55,7 @@ def tmatrix(
     layer: Annotated[
         int | None, typer.Option(help="Counted from 0 at the top. Default: the only one with particles.")
     ] = None,
-    particle: Annotated[int, typer.Option(help="Counted from 0 within the layer.")] = 0,
+    particle: Annotated[int, typer.Option(help="Counted from 0 within the layer or block.")] = 0,
     sel: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A value of an axis of the particle. Repeatable.")
     ] = None,

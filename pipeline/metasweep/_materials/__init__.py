@@ -21,8 +21,8 @@ def read_file(
     try:
         if not is_yaml(text):
             return parse_table(text, unit, columns, loss_sign)
-        if unit not in (None, "um") or columns or loss_sign == "negative":
-            raise InputError("the YAML format fixes `unit`, `columns` and `loss_sign`; remove those keys")
-        return parse_yaml(text)
+        if unit not in (None, "um") or columns:
+            raise InputError("the YAML format fixes `unit` and `columns`; remove those keys")
+        return parse_yaml(text, loss_sign)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from metasweep._errors import InputError
 
 _SEPARATORS = (";", "\t", ",", "|", None)
-_COMMENT = re.compile(r"""["']?(?:#+|%+|!+|//)""")
+_COMMENT = re.compile(r"""["']?(?!#[A-Z/0]+[!?]|#N/A|#NV)(?:#+|%+|!+|//)""")  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
@@ -32,6 +32,9 @@ class Line:
     @property
     def starts_with_number(self) -> bool:
         return not self.is_comment and _NUMBER.fullmatch(next(filter(None, self.cells))) is not None
+
+    def has_number(self, position: int) -> bool:
+        return position < len(self.cells) and _NUMBER.match(self.cells[position]) is not None
 
 
 def split_lines(text: str) -> list[Line]:

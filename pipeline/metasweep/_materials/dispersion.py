@@ -90,3 +90,14 @@ class Dispersion:
 
     def checksum(self) -> str:
         return hashlib.sha256(b"".join(curve.numbers.astype("<f8").tobytes() for curve in self._curves)).hexdigest()
+
+
+def positive_loss(name: str, samples: Samples, sign: str | None) -> Samples:
+    """k or ε₂ with loss counted as positive, given the sign that loss has in the samples, if that is known."""
+    if sign is None and (lowest := samples.values.min()) < 0:
+        raise InputError(
+            f"{name} is negative ({lowest:g}), so the sign of loss is unclear: here loss is positive. Add "
+            'loss_sign = "negative" to the material if the table counts loss as negative, or loss_sign = "positive" '
+            "to keep the values, as gain or noise"
+        )
+    return Samples(samples.wavelengths, 0.0 - samples.values) if sign == "negative" else samples

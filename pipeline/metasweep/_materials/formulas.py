@@ -22,7 +22,7 @@ def refractive_index(number: int, coefficients: Sequence[float], wavelengths: np
     """
     c = np.concatenate([coefficients, np.zeros(9)])
     x, x2 = wavelengths, wavelengths**2
-    first = np.full_like(x, c[0])
+    first = np.full(x.shape, c[0])
 
     def terms(start: int, stop: int | None = None, width: int = 2) -> list[np.ndarray]:
         # A term of strength zero is a placeholder, and would be 0/0 on its pole.

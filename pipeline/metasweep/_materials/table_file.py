@@ -7,7 +7,7 @@ import numpy as np
 
 from metasweep._errors import InputError
 from metasweep._materials.cells import Line, read_columns, split_lines
-from metasweep._materials.dispersion import Dispersion, Samples
+from metasweep._materials.dispersion import Dispersion, Samples, positive_loss
 from metasweep._materials.headings import OPTICAL, SPECTRAL, Heading, quantity_of, read_heading, read_loose_headings
 from metasweep._spelling import brief, suggest
 from metasweep._units import convert
@@ -16,7 +16,7 @@ Headings = list[Heading | None]
 
 _SKIP = "skip"
 _NAME_COLUMNS = 'name them in the material, as in columns = ["wavelength", "n", "k"] or ["energy", "eps1", "eps2"]'
-_MAX_TITLE_LINES = 2000
+_MAX_TEXT_LINES = 2000
 
 
 @dataclass
@@ -31,7 +31,8 @@ class _Block:
     @property
     def is_download(self) -> bool:
         """Whether this is how refractiveindex.info exports a curve, which it does in µm."""
-        return self.header is not None and self.header.cells in (["wl", "n"], ["wl", "k"])
+        cells = zip(self.header.cells if self.header else [], self.headings, strict=False)
+        return sorted(cell.lower() for cell, heading in cells if heading) in (["n", "wl"], ["k", "wl"])
 
 
 def parse_table(text: str, unit: str | None, columns: Sequence[str] | None, loss_sign: str | None) -> Dispersion:
@@ -50,31 +51,31 @@ def parse_table(text: str, unit: str | None, columns: Sequence[str] | None, loss
 
 
 def _blocks(lines: list[Line]) -> list[_Block]:
-    blocks = [_Block()]
+    texts = [line for line in lines if not line.is_data]
+    if len(texts) > _MAX_TEXT_LINES:
+        raise InputError(f"more than {_MAX_TEXT_LINES} lines are not numbers, so this is not a table")
+    headers = {line.number: headings for line in texts if (headings := _headings(line))}
+    # Dates and settings above the header can look like rows, but three lines of bare numbers are a table.
+    title = [line for line in lines if line.number < min(headers, default=0)]
+    if sum(line.is_data and line.starts_with_number for line in title) > 2:
+        raise InputError(f"the rows above line {min(headers)} have no header that is understood")
+    blocks = [_Block(notes=title)]
     footer: Line | None = None
-    texts = 0
-    for line in lines:
+    for line in lines[len(title) :]:
         block = blocks[-1]
-        if line.is_data or (line.starts_with_number and (block.rows or block.header)):
+        if line.number in headers:
+            headings, footer = headers[line.number], None
+            if block.rows and headings != block.headings:
+                blocks.append(_Block())
+            blocks[-1].header, blocks[-1].headings = line, headings
+        elif line.is_data or (line.starts_with_number and (block.rows or block.header)):
             if footer:
                 raise InputError(f"line {footer.number}, {brief(footer.text)}, is neither numbers nor a header")
             block.rows.append(line)
-            continue
-        if (texts := texts + 1) > _MAX_TITLE_LINES:
-            raise InputError(f"more than {_MAX_TITLE_LINES} lines are not numbers, so this is not a table")
-        headings = _headings(line)
-        if headings and block.rows and headings != block.headings:
-            blocks.append(_Block(line, headings))
-        elif headings:
-            block.header, block.headings = line, headings
         elif not block.rows:
             block.notes.append(line)
         elif not line.is_comment:
             footer = footer or line
-        footer = None if headings else footer
-    # A date or a count above the header can look like a row.
-    if len(blocks) > 1 and not blocks[0].header and len(blocks[0].rows) < 3:
-        del blocks[0]
     if not all(block.rows for block in blocks):
         raise InputError("found no rows of numbers; expected columns such as wavelength (nm), n, k")
     return blocks
@@ -120,9 +121,7 @@ def _curves(block: _Block, unit: str | None) -> list[tuple[str, Samples]]:
             continue
         against = max((other for other in spectral if other < position), default=spectral[0])
         abscissae, values = map(np.array, read_columns(block.rows, [against, position]))
-        if np.any(abscissae <= 0):
-            line = block.rows[np.argmax(abscissae <= 0)].number
-            raise InputError(f"line {line}: the {known[against].quantity} must be positive; remove the row")
+        _check_order(block.rows, known[against].quantity, abscissae)
         samples = Samples.in_any_order(convert(abscissae, _unit(block, known[against], unit), "um"), values)
         clashes = (np.diff(samples.wavelengths) == 0) & (np.diff(samples.values) != 0)
         if clashes.any() and not block.is_download:
@@ -130,6 +129,18 @@ def _curves(block: _Block, unit: str | None) -> list[tuple[str, Samples]]:
             raise InputError(f"duplicate rows give different {heading.quantity} at {twice:.7g} um; keep one")
         curves.append((heading.quantity, samples))
     return curves
+
+
+def _check_order(rows: list[Line], quantity: str, values: np.ndarray) -> None:
+    """Rows may come in any order, but a column that starts afresh after a gap is another curve."""
+    if np.any(values <= 0):
+        raise InputError(f"line {rows[np.argmax(values <= 0)].number}: the {quantity} must be positive; remove the row")
+    steps = np.sign(np.diff(values))
+    turns = np.flatnonzero(steps * steps.sum() < 0) + 1
+    if len(turns) == 1 and rows[turn := turns[0]].number > rows[turn - 1].number + 1:
+        first, second = values[:turn], values[turn:]
+        if max(first.min(), second.min()) < min(first.max(), second.max()):
+            raise InputError(f"the {quantity} starts again on line {rows[turn].number}; give that block its own header")
 
 
 def _check_headings(block: _Block) -> None:
@@ -149,7 +160,7 @@ def _check_headings(block: _Block) -> None:
     if not (quantities >= {"n", "k"} or quantities >= {"eps1", "eps2"}):
         # A column that is not understood could be the loss.
         for position, heading in enumerate(block.headings):
-            if heading is None and any("".join(row.cells[position : position + 1]) for row in block.rows):
+            if heading is None and any(row.has_number(position) for row in block.rows):
                 header = brief(block.header.text if block.header else "")
                 raise InputError(f"column {position + 1} of the header {header} is not understood; {_NAME_COLUMNS}")
 
@@ -176,25 +187,15 @@ def _dispersion(curves: dict[str, Samples], loss_sign: str | None) -> Dispersion
     if "n" in curves and ("k" in curves or "eps2" not in curves):
         if (lowest := curves["n"].values.min()) < 0:
             raise InputError(f"n is negative ({lowest:g}); if the table holds the permittivity, head it eps1, eps2")
-        return Dispersion(curves["n"], _loss("k", curves["k"], loss_sign) if "k" in curves else None)
+        return Dispersion(curves["n"], positive_loss("k", curves["k"], loss_sign) if "k" in curves else None)
     if "eps1" not in curves or ("k" in curves and "eps2" not in curves):
         raise InputError(f"the table has {' and '.join(curves)}, but needs n and k, or eps1 and eps2")
     wavelengths, epsilon = curves["eps1"].wavelengths, curves["eps1"].values + 0j
     if "eps2" in curves:
         if not np.array_equal(wavelengths, curves["eps2"].wavelengths):
             raise InputError("eps1 and eps2 must be given at the same wavelengths")
-        epsilon += 1j * _loss("eps2", curves["eps2"], loss_sign).values
+        epsilon += 1j * positive_loss("eps2", curves["eps2"], loss_sign).values
     index = np.sqrt(epsilon)
     # This root stays continuous where noise takes the loss of a metal below zero.
     index = np.where(index.real + index.imag < 0, -index, index)
     return Dispersion(Samples(wavelengths, index.real), Samples(wavelengths, index.imag), from_permittivity=True)
-
-
-def _loss(name: str, samples: Samples, sign: str | None) -> Samples:
-    if sign is None and (lowest := samples.values.min()) < 0:
-        raise InputError(
-            f"{name} is negative ({lowest:g}), so the sign of loss is unclear: here loss is positive. Add "
-            'loss_sign = "negative" to the material if the table counts loss as negative, or loss_sign = "positive" '
-            "to keep the values, as gain or noise"
-        )
-    return Samples(samples.wavelengths, 0.0 - samples.values) if sign == "negative" else samples

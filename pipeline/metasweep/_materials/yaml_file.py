@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metasweep._errors import InputError
-from metasweep._materials.dispersion import Dispersion, Formula, Samples
+from metasweep._materials.dispersion import Dispersion, Formula, Samples, positive_loss
 from metasweep._materials.formulas import MOST_COEFFICIENTS
 from metasweep._spelling import brief, suggest
 
@@ -19,7 +19,7 @@ def is_yaml(text: str) -> bool:
     return re.search(r"""^[ {]*["']?DATA["']? *:""", text, re.MULTILINE) is not None and "type" in text
 
 
-def parse_yaml(text: str) -> Dispersion:
+def parse_yaml(text: str, loss_sign: str | None) -> Dispersion:
     blocks = _load(text).get("DATA")
     if not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):
         raise InputError("DATA must be a list of blocks, each with a `type`")
@@ -37,6 +37,9 @@ def parse_yaml(text: str) -> Dispersion:
         curves |= found
     if "n" not in curves:
         raise InputError("DATA has no refractive index n")
+    # Published data have noise below zero, so only a k that is never positive puts the convention in doubt.
+    if "k" in curves and (loss_sign or curves["k"].values.max() <= 0):
+        curves["k"] = positive_loss("k", curves["k"], loss_sign)
     return Dispersion(**curves)
 
 

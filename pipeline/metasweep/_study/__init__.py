@@ -1,6 +1,5 @@
 """Studies: their typed form, and their resolution into problems for the kernel."""
 
-from metasweep._study.lattice import lattice_vectors
 from metasweep._study.model import (
     ArrayParticle,
     Cylinder,
@@ -43,6 +42,5 @@ __all__ = [
     "Study",
     "StudyLike",
     "as_study",
-    "lattice_vectors",
     "resolve",
 ]

@@ -49,6 +49,8 @@ class Part(BaseModel):
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:
         """Build from a mapping with the structure of the file. A mistake raises `InputError`."""
+        if isinstance(obj, Mapping):
+            obj = {str(key): value for key, value in obj.items()}
         try:
             return super().model_validate(obj, **options)
         except ValidationError as error:
@@ -70,6 +72,14 @@ class Part(BaseModel):
             for name, value in self.__dict__.items()
             if isinstance(value, np.ndarray) or value != defaults[name]
         }
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(value, getattr(other, name))
+            if isinstance(value, np.ndarray)
+            else value == getattr(other, name)
+            for name, value in self.__dict__.items()
+        )
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         return ((name, _shortened(value)) for name, value in self.given().items())

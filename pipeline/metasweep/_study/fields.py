@@ -72,6 +72,23 @@ def _apply(function: Callable[..., Any], arguments: list[np.ndarray]) -> np.ndar
     return result[:size].reshape(shape)
 
 
+def choose(position: Table, options: list[Field]) -> Field:
+    """The field that is `options[i]` where `position`, which counts along one axis, is i."""
+    tables = [option.values for option in options if isinstance(option, Table)]
+    if len(tables) == len(options):
+        if all(np.array_equal(table, tables[0]) for table in tables):
+            return options[0]
+        shape = np.broadcast_shapes((1,) * len(position.shape), *(table.shape for table in tables))
+        axis = int(np.argmax(position.shape))
+        if shape[axis] == 1 and math.prod(shape) * len(tables) <= 16 * SURVEY_SIZE:
+            return Table(np.concatenate([np.broadcast_to(table, shape) for table in tables], axis))
+    return combine(_pick, position, *options)
+
+
+def _pick(position: np.ndarray, *options: np.ndarray) -> np.ndarray:
+    return np.stack(options)[position, np.arange(len(position))]
+
+
 def survey(field: Field) -> np.ndarray:
     """The field's values, flat: all of them, or a fixed sample with the grid's corners if they are too many."""
     if isinstance(field, Table):

@@ -1,15 +1,11 @@
 """Lattice vectors from the ways to give them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from metasweep._errors import InputError
 from metasweep._study.expressions import DEGREES
-from metasweep._study.fields import Components, Field, combine, constant, survey, varying_axes
-from metasweep._study.grid import Grid
-from metasweep._study.model import Lattice, Study, sweep_entry
+from metasweep._study.fields import Components, Field, combine, constant, survey
+from metasweep._study.model import Lattice
 from metasweep._study.scope import Scope, show
 
 
@@ -26,22 +22,6 @@ def lattice_field(lattice: Lattice, scope: Scope) -> Components:
     if not survey(combine(_spans_plane, *entries)).any():
         raise InputError("lattice: the vectors are parallel or zero, so the cell has no area")
     return Components(entries, (2, 2))
-
-
-def lattice_vectors(study: Study | Mapping[str, Any]) -> tuple[tuple[str, ...], np.ndarray] | None:
-    """The axes on which the lattice depends, and its vectors (..., 2, 2) over those axes; None without a lattice.
-
-    Only the unit, the sweep and the lattice are read, so the description in any result will do.
-    """
-    keys = dict(study)
-    if keys.get("lattice") is None:
-        return None
-    grid = Grid({name: sweep_entry(entry) for name, entry in keys["sweep"].items()}, keys.get("length_unit", "nm"))
-    field = lattice_field(Lattice.model_validate(keys["lattice"]), Scope(grid))
-    varying = set(varying_axes(field))
-    axes = {name: size for axis, (name, size) in enumerate(grid.axes.items()) if axis in varying}
-    index = np.ix_(*(np.arange(axes.get(name, 1)) for name in grid.axes))
-    return tuple(axes), field.at(index).reshape(*axes.values(), 2, 2)
 
 
 def _from_shape(lattice: Lattice, scope: Scope) -> tuple[Field, ...]:

@@ -6,7 +6,7 @@ from metasweep._errors import InputError
 from metasweep._files import checksum, locate
 from metasweep._materials import Dispersion, read_database, read_file
 from metasweep._spelling import brief, suggest
-from metasweep._study.fields import Blueprint, Field, Table, combine, survey
+from metasweep._study.fields import Blueprint, Field, Table, choose, combine, survey
 from metasweep._study.model import Material, Study
 from metasweep._study.scope import Scope, blame
 from metasweep._units import span
@@ -49,12 +49,9 @@ class Media:
                 raise InputError(f"sweep.{name}: {brief(label)} is not in [materials]; {remedy}")
         options = [self.named(f"sweep.{name}", label).parts for label in labels]
         position = Table(self._scope.grid.along(column.axis, np.arange(len(labels))))
-        parts = {}
-        for part in options[0]:
-            fields = [option[part] for option in options]
-            same = all(not field.shape for field in fields) and len({survey(field)[0] for field in fields}) == 1
-            parts[part] = fields[0] if same else combine(_choose, position, *fields)
-        return Blueprint(Medium, **parts)
+        return Blueprint(
+            Medium, **{part: choose(position, [option[part] for option in options]) for part in options[0]}
+        )
 
     def _read(self, key: str, material: Material) -> Dispersion | None:
         if material.database is not None:
@@ -95,8 +92,8 @@ class Media:
             unit = grid.units[grid.spectral]
             raise InputError(
                 f"{key}: the sweep's {grid.spectral}, {span(grid.spectrum(unit), unit)}, goes outside the range of "
-                f"{source}, {span(table.limits(unit), unit)}; data are never extrapolated, so narrow the sweep or "
-                "take other data"
+                f"{source}, {span(table.limits(unit), unit)}; data are never extrapolated, so narrow the sweep, "
+                "take other data, or check the units"
             )
         with blame(f"{key}: {source}"):
             return table.index(wavelengths)
@@ -116,10 +113,6 @@ class Media:
                     raise InputError(f"{where}.damping: must not be negative; for gain, use a negative strength")
                 epsilon = combine(add_term, epsilon, energy, *fields.values())
         return epsilon
-
-
-def _choose(position: np.ndarray, *options: np.ndarray) -> np.ndarray:
-    return np.stack(options)[position, np.arange(len(position))]
 
 
 def _square(index: np.ndarray) -> np.ndarray:

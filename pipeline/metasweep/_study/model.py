@@ -269,7 +269,7 @@ _SHAPES: Mapping[str, type[Particle]] = {
 
 
 def _particle(value: Any) -> Particle:
-    if isinstance(value, tuple(_SHAPES.values())):
+    if isinstance(value, Particle) and type(value) is not Particle:
         return value
     if not isinstance(value, Mapping) or "shape" not in value:
         raise mistake(f"expected a table with a `shape` ({listing(_SHAPES)}), not {brief(value)}")
@@ -344,11 +344,11 @@ class Study(Part):
     length_unit: Annotated[Literal["nm", "um", "mm", "m"], check(one_of("nm", "um", "mm", "m"))] = "nm"
     sweep: Annotated[Mapping[str, Any], check(table_of(sweep_entry))]
     materials: Annotated[Mapping[str, Material], check(table_of(_material))]
-    lattice: Lattice | None = None
+    lattice: Annotated[Lattice | None, check(optional(Lattice.model_validate))] = None
     layers: Annotated[Sequence[Layer | Repeat], check(_stack)]
-    illumination: Illumination = Field(default_factory=Illumination)
-    numerics: Numerics = Field(default_factory=Numerics)
-    output: Output = Field(default_factory=Output)
+    illumination: Annotated[Illumination, check(Illumination.model_validate)] = Field(default_factory=Illumination)
+    numerics: Annotated[Numerics, check(Numerics.model_validate)] = Field(default_factory=Numerics)
+    output: Annotated[Output, check(Output.model_validate)] = Field(default_factory=Output)
 
     _folder: Path = PrivateAttr(default=Path())
 
@@ -365,9 +365,6 @@ class Study(Part):
     def folder(self) -> Path:
         """Where relative paths start: at the study's file, or else in the current folder."""
         return self._folder
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Study) and self.__dict__ == other.__dict__
 
     def __repr__(self) -> str:
         lines = []

@@ -60,16 +60,20 @@ class Resolved:
         """The whole study as JSON types. It is a valid study again unless it held functions or T-matrix arrays."""
         return {"length_unit": self.study.length_unit} | plain(self._portable)
 
+    def evaluate(self, part: Any, region: Region | None = None) -> Any:
+        """Any part of the blueprint at the points of a region."""
+        return build(part, *self._mesh(region))
+
     def problem(self, region: Region | None = None) -> Problem:
         """The points of a region, by default all, in C order."""
-        return build(self.blueprint, *self._mesh(region))
+        return self.evaluate(self.blueprint, region)
 
     def problem_at(self, flat_indices: Any) -> Problem:
         return build(self.blueprint, *self._scatter(flat_indices))
 
     def numerics(self, region: Region | None = None) -> Truncation:
         """lmax, g_max and the tolerance, each (P,), or None where the study omits it."""
-        return build(self.truncation, *self._mesh(region))
+        return self.evaluate(self.truncation, region)
 
     def numerics_at(self, flat_indices: Any) -> Truncation:
         return build(self.truncation, *self._scatter(flat_indices))

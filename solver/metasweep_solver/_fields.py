@@ -7,7 +7,6 @@ import numpy as np
 
 from metasweep_solver._clearances import thickness_of
 from metasweep_solver._films import film_matrices
-from metasweep_solver._grazing import grazes
 from metasweep_solver._lattice import order_sets
 from metasweep_solver._lattice_sums import lattice_sums
 from metasweep_solver._memo import forgetful
@@ -119,18 +118,23 @@ def _in_slab(stack: Stack, slab: int, top: Plane, bottom: Plane, local: np.ndarr
     """E = (δ ρ̂ + i s σ φ̂ - σ sin θ ẑ)/√2 for each helicity s, and Z0 H = -i s E / Z; (2, n, 3, 2)."""
     scene, orders = stack.batch.scene, stack.batch.orders
     k, cos = scene.k[0, slab, :, None], orders.cosines(scene, slab)[0, :, :, None]
-    grazing = grazes(cos) & (slab not in (0, scene.bottom))
-    (top_up, down), up = (waves.reshape(-1, 2, 2) for waves in top), bottom[0].reshape(-1, 2, 2)
+    basis, thickness = orders.basis(scene, slab)[0, :, :, None], scene.thickness[0, slab]
+    (top_up, top_down), (low_up, low_down) = ([waves.reshape(-1, 2, 2) for waves in plane] for plane in (top, bottom))
+    # Across a thin film a grazing order is nearly linear. Across a thick one it is split into its true waves.
+    stand_in = basis != cos
+    smooth = stand_in & (np.abs(k * cos * thickness) < 1)
+    up = np.where(stand_in, (low_up + low_down + (low_up - low_down) / cos) / 2, low_up)
+    down = np.where(stand_in, (top_up + top_down - (top_up - top_down) / cos) / 2, top_down)
     direction, s = orders.directions()[0, :, None, None], np.array([[1], [-1]])
     x, y, sin = direction.real, direction.imag, np.sqrt(orders.q_squared[0, :, None, None]) / k
     result = np.empty((2, len(local), 3, 2), complex)
     for z in np.unique(local[:, 2]):
         phase = k * cos * z
-        rising = up * np.exp(1j * np.where(up != 0, phase + k * cos * scene.thickness[0, slab], 0))
+        rising = up * np.exp(1j * np.where(up != 0, phase + k * cos * thickness, 0))
         sinking = down * np.exp(-1j * np.where(down != 0, phase, 0))
-        even, odd = np.cos(phase * grazing), 1j * np.sin(phase * grazing)
-        sigma = np.where(grazing, (top_up + down) * even + (top_up - down) * odd / cos, rising + sinking)
-        delta = np.where(grazing, (top_up - down) * even + (top_up + down) * odd * cos, cos * (rising - sinking))
+        even, odd = np.cos(phase * smooth), 1j * np.sin(phase * smooth)
+        sigma = np.where(smooth, (top_up + top_down) * even + (top_up - top_down) * odd / cos, rising + sinking)
+        delta = np.where(smooth, (top_up - top_down) * even + (top_up + top_down) * odd * cos, cos * (rising - sinking))
         electric = np.stack([delta * x - 1j * s * sigma * y, delta * y + 1j * s * sigma * x, -sigma * sin]) / np.sqrt(2)
         both = np.stack([electric, -1j * s * electric / scene.impedance[0, slab]]).sum(axis=3)
         level = local[:, 2] == z

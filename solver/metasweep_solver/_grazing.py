@@ -12,8 +12,8 @@ import numpy as np
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._two_by_two import reciprocal
 
-# The limit of |cos θ|². Beyond it ordinary waves lose at most four digits. No round grid lands on it.
-GRAZING = np.pi * 3e-5
+# The limit of |cos θ|². Beyond it ordinary waves lose at most five digits. No round grid lands on it.
+GRAZING = np.pi * 3e-4
 
 # Far below the 1e-8 by which rounding of the inputs alone leaves cos θ uncertain at a threshold.
 _SMALLEST = 1e-13

@@ -93,8 +93,12 @@ def upward_flux(scene: Scene, orders: Orders, waves: Waves, sector: Sector) -> n
     return _flux(waves.up + waves.down, waves.up - waves.down, cos, impedance, sector.incident)
 
 
-def helicity_density(scene: Scene, orders: Orders, top: Waves, bottom: Waves, sector: Sector) -> np.ndarray:
-    """The form of |E₊|² - |E₋|², averaged over a film between the waves at its `top` and `bottom`."""
+def helicity_density(scene: Scene, orders: Orders, splitting: Splitting, faces: list[list[Waves]]) -> np.ndarray:
+    """The form of |E₊|² - |E₋|², averaged over a film, from the waves at its top and bottom in each sector."""
+    top, bottom = (
+        Waves(side[0].slab, np.concatenate([w.up for w in side], -1), np.concatenate([w.down for w in side], -1))
+        for side in zip(*faces, strict=True)
+    )
     k, cos = scene.k[:, None, top.slab], orders.cosines(scene, top.slab)
     phase = k * cos * scene.thickness[:, top.slab, None, None]
     # E has the components δ/√2, i s σ/√2 and -σ sin θ/√2.
@@ -121,4 +125,8 @@ def helicity_density(scene: Scene, orders: Orders, top: Waves, bottom: Waves, se
     own = ~smooth * np.where(decay == 0, 1, -np.expm1(-decay) / np.where(decay == 0, 1, decay))
     mixed = overlap(up, down, ~smooth * np.exp(-phase.imag) * np.sinc(phase.real / np.pi))
     total += overlap(up, up, own) + overlap(down, down, own) + mixed + mixed.conj().mT
-    return sector.incident @ total @ sector.incident.T
+    if len(splitting.sectors) == 2:
+        # A mirror turns the density's sign, so only products of even and odd fields survive the sum over an orbit.
+        total *= 1 - np.eye(2) if splitting.by_mirror else np.eye(2)
+    columns = np.hstack([sector.incident for sector in splitting.sectors])
+    return with_twin(columns @ total @ columns.T, splitting, -1)

@@ -43,7 +43,9 @@ def for_polarizations(form: np.ndarray) -> np.ndarray:
 def efficiencies(response: Response, name: str) -> np.ndarray:
     """A flux over that of the incident wave; (P, ..., 4)."""
     values = for_polarizations(response[name])
-    return values / for_polarizations(response["incident"]).reshape(-1, *[1] * (values.ndim - 2), 4)
+    values /= for_polarizations(response["incident"]).reshape(-1, *[1] * (values.ndim - 2), 4)
+    # Evanescent waves carry no power, but their round-off may have either sign.
+    return np.where((values < 0) & (values > -1e-15), 0, values)
 
 
 def in_te_tm(matrices: np.ndarray) -> np.ndarray:

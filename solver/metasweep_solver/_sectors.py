@@ -55,7 +55,8 @@ class Splitting:
     """The sectors that the incident wave excites, and the orbits of the diffraction orders.
 
     `labels` (G, 2) are the orbits' leaders, (0, 0) first, and `sizes` (G,) their sizes. Order i of the full set is
-    in `orbit[i]`, with its helicities exchanged if `flipped[i]`. With `twin`, the only sector has a mirror image.
+    in `orbit[i]`, with its helicities exchanged if `flipped[i]`. The sectors are the even and the odd
+    fields if they are split `by_mirror`. With `twin`, the only sector has a mirror image, which is not listed.
     """
 
     sectors: tuple[Sector, ...]
@@ -63,6 +64,7 @@ class Splitting:
     sizes: np.ndarray
     orbit: np.ndarray
     flipped: np.ndarray
+    by_mirror: bool
     twin: bool
 
 
@@ -122,7 +124,9 @@ def _splitting(
         )
         for incident, characters in _excited(operations, from_below)[: 1 if twin else 2]
     )
-    return Splitting(sectors, labels[leaders], sizes, orbit, parity.real < 0, twin)
+    return Splitting(
+        sectors, labels[leaders], sizes, orbit, parity.real < 0, any(each.mirror for each in operations), twin
+    )
 
 
 def _excited(operations: tuple[Operation, ...], from_below: bool) -> list[tuple[np.ndarray, tuple[complex, ...]]]:

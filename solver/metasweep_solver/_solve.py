@@ -184,8 +184,8 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
         Stack(batch, splitting, sector).waves(request.looks_inside) for sector in splitting.sectors
     ]
     response = _far_field(batch, slice(None), splitting, [(w[0].up, w[-1].down) for w in found], request)
-    pairs = list(zip(found, splitting.sectors, strict=True))
     if request.absorbed:
+        pairs = zip(found, splitting.sectors, strict=True)
         rising = np.sum([[upward_flux(scene, orders, w, sector) for w in waves[::2]] for waves, sector in pairs], 0)
         # The incident half space is credited with the interference of its two waves, so that the sum is 1 - R - T.
         entering, passing = response["incident"] - response["reflected"], response["transmitted"]
@@ -196,8 +196,8 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
         response["helicity"] = np.full((scene.size, len(scene.layers) + 2, 2, 2), np.nan + 0j)
         for i, layer in enumerate(scene.layers, 1):
             if _is_film(layer):
-                shares = [helicity_density(scene, orders, w[2 * i - 1], w[2 * i], sector) for w, sector in pairs]
-                response["helicity"][:, i] = with_twin(np.sum(shares, axis=0), splitting, -1)
+                faces = [waves[2 * i - 1 : 2 * i + 1] for waves in found]
+                response["helicity"][:, i] = helicity_density(scene, orders, splitting, faces)
     return response
 
 

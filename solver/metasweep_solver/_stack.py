@@ -47,17 +47,19 @@ class Stack:
     def parts(self, items: tuple[Item, ...]) -> list[QMatrices]:
         """Q-matrices that couple to those of `items`, with all neighbouring films already joined."""
         parts: list[QMatrices] = []
-        for are_slabs, run in itertools.groupby(items, lambda item: isinstance(item, int)):
-            if are_slabs:
-                slabs = [item for item in run if isinstance(item, int)]
-                parts.append(film_matrices(self.batch.scene, self.batch.orders, slabs))
+        slabs: list[int] = []
+        for item in (*items, None):
+            if isinstance(item, int):
+                slabs.append(item)
                 continue
-            for item in run:
-                if isinstance(item, Sheet):
-                    parts.append(self.sheet(item))
-                elif isinstance(item, Block):
-                    count = int(item.count[0])
-                    parts += repeated(self.period(item), count) + self.moved(-count * item.shift)
+            if slabs:
+                parts.append(film_matrices(self.batch.scene, self.batch.orders, slabs))
+                slabs = []
+            if isinstance(item, Sheet):
+                parts.append(self.sheet(item))
+            elif isinstance(item, Block):
+                count = int(item.count[0])
+                parts += repeated(self.period(item), count) + self.moved(-count * item.shift)
         joined = []
         for are_films, neighbours in itertools.groupby(parts, lambda part: part.up_up.ndim == 4):
             joined += [functools.reduce(coupled, neighbours)] if are_films else list(neighbours)
@@ -95,7 +97,7 @@ class Stack:
         return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
 
     def waves(self, inside: bool) -> list[Waves]:
-        """The waves at the top face, then with `inside` at the top and bottom of each layer, then at the bottom face."""
+        """The waves at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""
         scene = self.batch.scene
         parts, planes = ([], [(0, 0)]) if inside else (self.parts(scene.items), [(0, 0)])
         for layer in (*scene.layers, (scene.bottom,)) if inside else ():

@@ -49,6 +49,7 @@ MISTAKES = [
     ({"particle": {"shape": "sphere", "radii": [9, 5], "materials": ["air", "bead"]}}, ["radii", "increase"]),
     ({"particle": {"shape": "sphere", "radii": [5, 9], "materials": ["air"]}}, ["materials", "2 radii"]),
     ({"particle": {"shape": "cylinder", "radius": 5, "material": "air"}}, ["particles[0].height", "missing"]),
+    ({"particle": {"shape": "molecule", "mixed": range(10**12)}}, ["particles[0].mixed", "3 entries"]),
     ({"materials": {"bead": {"index": 2, "epsilon": 4}}}, ["materials.bead", "exactly one"]),
     ({"materials": {"bead": {"n": 2}}}, ["materials.bead.n", "'index'"]),
     ({"materials": {"bead": {"epsilon": 0}}}, ["materials.bead.epsilon", "zero"]),

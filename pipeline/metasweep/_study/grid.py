@@ -66,6 +66,8 @@ class Grid:
                 f"sweep.{name}: choose another name, of letters, digits and _, that starts with a letter and is not pi"
             )
         if isinstance(entry, Range):
+            if not math.isfinite(entry.stop - entry.start):
+                raise InputError(f"sweep.{name}: the span from {entry.start} to {entry.stop} is too large")
             if entry.num == 1 and entry.start != entry.stop:
                 raise InputError(f"sweep.{name}.num: one value cannot span {entry.start} to {entry.stop}; raise num")
             values = np.linspace(float(entry.start), float(entry.stop), entry.num)

@@ -138,7 +138,7 @@ def _dispersive(value: Any) -> Any:
 def _tensor(value: Any) -> Any:
     if not is_list(value):
         return _dispersive(value)
-    entry = list_of(number, length=3) if any(is_list(item) for item in value) else number
+    entry = list_of(number, length=3) if len(value) == 3 and any(map(is_list, value)) else number
     return list_of(entry, length=3)(value)
 
 

@@ -21,7 +21,7 @@ _LADDER = np.sqrt(_DEGREES * (_DEGREES + 1))
 
 @inner
 def fill_pi_tau(cos: complex, sin: complex, table: np.ndarray) -> None:
-    """Fill `table` (2, lmax + 1, lmax + 1) with π and τ, as [l, m] for 0 ≤ m ≤ l."""
+    """Fill `table` (≥ 2, lmax + 1, lmax + 1) with π and τ, as [l, m] for 0 ≤ m ≤ l."""
     lmax = table.shape[1] - 1
     start = 1 + 0j
     for m in range(1, lmax + 1):

@@ -17,13 +17,14 @@ def distinct(arrays: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     columns = [column for array in arrays for column in _varying_columns(array)]
     if not columns:
         return np.zeros(min(size, 1), np.int64), np.zeros(size, np.int64)
-    digest = np.zeros(size, np.uint64)
-    for column in columns:
-        digest = (digest ^ column) * _MIXER
-        digest ^= digest >> np.uint64(29)
+    bits = np.array(columns)
+    mixed = (bits ^ bits >> np.uint64(31)) * (np.arange(1, 2 * len(bits), 2, dtype=np.uint64) * _MIXER)[:, None]
+    digest = ((mixed ^ mixed >> np.uint64(29)) * _MIXER).sum(axis=0)
     _, first, member = np.unique(digest, return_index=True, return_inverse=True)
-    if any((column[first][member] != column).any() for column in columns):
-        _, first, member = np.unique(np.stack(columns, 1), axis=0, return_index=True, return_inverse=True)
+    if len(first) == size:
+        return np.arange(size), np.arange(size)
+    if (bits[:, first[member]] != bits).any():
+        _, first, member = np.unique(bits.T, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
@@ -36,7 +37,8 @@ def _varying_columns(array: np.ndarray) -> list[np.ndarray]:
     if array.dtype.kind in "biu":
         array = array.astype(np.int64)
     bits = np.ascontiguousarray(array).reshape(len(array), -1).view(np.uint64)
-    return [column for column in bits.T if (column != column[0]).any()]
+    varies = bits != bits[0]
+    return list(bits.T[varies.any(axis=0)]) if varies.any() else []
 
 
 def groups(arrays: Iterable[np.ndarray]) -> list[np.ndarray]:

@@ -22,8 +22,8 @@ def scaled_riccati(x: complex, table: np.ndarray) -> None:
         if l <= lmax:
             table[1, l] = slope
         slope = l * over_x - reciprocal(slope + l * over_x)
-    if not size < 1e6:
-        table[1, :] = np.nan
+    for l in range(0 if size < 1e6 else lmax + 1):
+        table[1, l] = np.nan
     ratio, outgoing = 1j, -1j
     for l in range(1, lmax + 1):
         growth = (2 * l - 1) * over_x - ratio

@@ -27,8 +27,13 @@ def ensure_compiled() -> None:
 
 
 def inner(function: Function) -> Function:
-    """Mark a function that only compiled loops call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Mark a function that only compiled loops call. It allocates nothing, and so need not count references."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """Mark a function that only compiled loops call, and that returns new arrays."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 
 def compiled(arguments: str) -> Callable[[Function], Function]:
@@ -52,9 +57,7 @@ def compiled(arguments: str) -> Callable[[Function], Function]:
 def _fitted(value: Any, dtype: np.dtype | None) -> Any:
     if dtype is None:
         return value
-    flags = value.flags
-    fits = value.dtype == dtype and flags.c_contiguous and flags.owndata | (0 not in value.strides) and flags.writeable
-    return value if fits else np.array(value, dtype, order="C")
+    return value if value.dtype == dtype and value.flags.carray else np.array(value, dtype, order="C")
 
 
 @functools.cache

@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from metasweep_solver._compiled import compiled, inner
+from metasweep_solver._compiled import allocating, compiled, inner
 from metasweep_solver._grazing import is_grazing, polar_cosine
 from metasweep_solver._lattice import reduced
 from metasweep_solver._two_by_two import reciprocal
@@ -62,7 +62,7 @@ def _solid_harmonics(degree: int) -> np.ndarray:
     return table
 
 
-@inner
+@allocating
 def _disc(
     first: complex, second: complex, centre: complex, radius: float, halve: bool
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from metasweep_solver._memo import forgetful
 from metasweep_solver._plane_waves import Orders
 from metasweep_solver._q_matrices import QMatrices, repeated
 from metasweep_solver._scene import Block, Item, Sheet, stage
-from metasweep_solver._sectors import split
+from metasweep_solver._sectors import group_of, split
 from metasweep_solver._shapes import circumscribing_radius, half_height, own_lmax
 from metasweep_solver._stack import Batch, Stack, illuminate
 from metasweep_solver._structure import Layer, Problem, Repeat
@@ -26,7 +26,7 @@ Plane = tuple[np.ndarray, np.ndarray]
 def unsplit_stack(problem: Problem, lmax: int, g_max: float) -> Stack:
     """A problem of one point with all of its orders, none standing for another."""
     scene, radius, symmetry = stage(problem, lmax, forgetful), np.array([g_max]), no_symmetry(1)
-    splitting = split(scene, symmetry, order_sets(scene.lattice, radius)[0][0], allow_twin=False)
+    splitting = split(group_of(scene, symmetry), order_sets(scene.lattice, radius)[0][0])
     sums = tuple(lattice_sums(scene, sheet, radius, forgetful) for sheet in scene.sheets)
     return Stack(
         Batch(scene, Orders.of(scene, splitting.labels), sums, symmetry.centre), splitting, splitting.sectors[0]

@@ -7,6 +7,8 @@ import numpy as np
 
 from metasweep_solver._batches import distinct
 from metasweep_solver._compiled import compiled
+from metasweep_solver._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
+from metasweep_solver._linear import solve_in_place
 from metasweep_solver._modes import mode_index
 from metasweep_solver._scene import Sheet
 from metasweep_solver._sectors import Multipoles
@@ -15,12 +17,15 @@ from metasweep_solver._tmatrices import Pattern
 
 @dataclass(frozen=True)
 class _Entries:
-    """The T-matrix in a sector's basis: the value in `slots` times `factors` adds to (`rows`, `columns`)."""
+    """The T-matrix in a sector's basis, by rows: entry i is at (`rows[i]`, `columns[i]`), and row r has the entries
+    from `starts[r]` on. The value in `slots[j]` times `factors[j]` adds to entry `targets[j]`."""
 
     rows: np.ndarray
     columns: np.ndarray
+    starts: np.ndarray
     slots: np.ndarray
     factors: np.ndarray
+    targets: np.ndarray
 
 
 @functools.lru_cache(maxsize=64)
@@ -36,7 +41,10 @@ def _entries(basis: Multipoles, patterns: tuple[Pattern, ...]) -> _Entries:
         factors = basis.weights[column] / basis.weights[row]
         found.append((basis.modes[row, 4], basis.modes[column, 4], offset + slots[i, j], factors))
         offset += pattern.width
-    return _Entries(*map(np.concatenate, zip(*found, strict=True)))
+    rows, columns, slots, factors = map(np.concatenate, zip(*found, strict=True))
+    places, targets = np.unique(rows * basis.size + columns, return_inverse=True)
+    rows, columns = np.divmod(places, basis.size)
+    return _Entries(rows, columns, np.searchsorted(rows, np.arange(basis.size + 1)), slots, factors, targets)
 
 
 class Scatterers:
@@ -44,30 +52,26 @@ class Scatterers:
 
     def __init__(self, sheet: Sheet, basis: Multipoles) -> None:
         first, self.index = distinct(matrices.index for matrices in sheet.tmatrices)
-        entries = _entries(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
+        self.entries = entries = _entries(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
         values = np.concatenate([matrices.values[matrices.index[first]] for matrices in sheet.tmatrices], axis=1)
-        self.size = len(basis.leaders)
-        places = entries.rows * self.size + entries.columns
-        places, merged = np.unique(places, return_inverse=True)
-        self.rows, self.columns = np.divmod(places, self.size)
         self.values, self.scales = _balanced(
-            values, entries.slots, entries.factors, merged, self.rows, self.columns, self.size
+            values, entries.slots, entries.factors, entries.targets, entries.rows, entries.columns, basis.size
         )
         self.dense = None
-        if self.size > 16 and np.count_nonzero(self.values.any(axis=0)) > self.size**2 / 4:
-            self.dense = np.zeros((len(first), self.size, self.size), complex)
-            self.dense[:, self.rows, self.columns] = self.values
+        if basis.size > 60 and len(entries.rows) > basis.size**2 / 3:
+            self.dense = np.zeros((len(first), basis.size, basis.size), complex)
+            self.dense[:, entries.rows, entries.columns] = self.values
 
     def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice) -> np.ndarray:
-        """p (P, n, r) at the given points, where `returns[which[p]]` (n, n + r) holds W beside a."""
+        """p (P, n, r) at the given points, where `returns[which[p]]` (n, n + r) holds W beside a. All are padded."""
         index = self.index[points]
         if self.dense is None:
-            system = _sparse_product(self.values, self.rows, self.columns, index, returns, which)
+            systems = _sparse_product(self.values, self.entries.starts, self.entries.columns, index, returns, which)
         else:
-            system = self.dense[index] @ returns[which]
+            systems = self.dense[index] @ returns[which]
         scales = self.scales[index]
-        _subtract_from_identity(system, scales)
-        return np.linalg.solve(system[:, :, : self.size], system[:, :, self.size :]) * scales[:, :, None]
+        _subtract_from_identity(systems, np.repeat(-scales, 2, axis=1).view(complex))
+        return solve_in_place(systems) * scales[:, :, None]
 
 
 @compiled("c16[:, ::1], i8[::1], c16[::1], i8[::1], i8[::1], i8[::1], i8")
@@ -75,7 +79,7 @@ def _balanced(
     values: np.ndarray,
     slots: np.ndarray,
     factors: np.ndarray,
-    merged: np.ndarray,
+    targets: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     size: int,
@@ -85,7 +89,7 @@ def _balanced(
     scales = np.zeros((len(values), size))
     for t in range(len(values)):
         for i in range(len(slots)):
-            entries[t, merged[i]] += values[t, slots[i]] * factors[i]
+            entries[t, targets[i]] += values[t, slots[i]] * factors[i]
         for i in range(len(rows)):
             magnitude = abs(entries[t, i].real) + abs(entries[t, i].imag)
             # A passive particle has |T_ij|² ≤ |T_ii|, so the other entries only count where T is not one.
@@ -100,24 +104,30 @@ def _balanced(
 
 @compiled("c16[:, ::1], i8[::1], i8[::1], i8[::1], c16[:, :, ::1], i8[::1]")
 def _sparse_product(
-    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, index: np.ndarray, right: np.ndarray, which: np.ndarray
+    values: np.ndarray, starts: np.ndarray, columns: np.ndarray, index: np.ndarray, right: np.ndarray, which: np.ndarray
 ) -> np.ndarray:
-    result = np.zeros((len(index), *right.shape[1:]), np.complex128)
+    size, width = right.shape[1:]
+    result = np.empty((len(index), size, width), np.complex128)
     for p in range(len(index)):
-        t, e = index[p], which[p]
-        for i in range(len(rows)):
-            value, row, column = values[t, i], rows[i], columns[i]
-            if value != 0:
-                for j in range(right.shape[2]):
-                    result[p, row, j] += value * right[e, column, j]
+        own, origin = index[p] * values.shape[1], which[p] * size * width
+        for row in range(size):
+            for column in range(0, width, WIDTH):
+                real = imaginary = filled(0.0)
+                for i in range(starts[row], starts[row + 1]):
+                    value, lanes = entry(values, own + i), load(right, origin + entry(columns, i) * width + column)
+                    real = multiply_add(filled(value.real), lanes, real)
+                    imaginary = multiply_add(filled(value.imag), lanes, imaginary)
+                store(result, (p * size + row) * width + column, combined(real, imaginary))
     return result
 
 
-@compiled("c16[:, :, ::1], f8[:, ::1]")
-def _subtract_from_identity(system: np.ndarray, scales: np.ndarray) -> None:
-    """Turn the leading square A of each matrix into 1 - A diag(scales)."""
-    for p in range(len(system)):
-        for i in range(system.shape[1]):
-            for j in range(system.shape[1]):
-                system[p, i, j] = complex(-system[p, i, j].real * scales[p, j], -system[p, i, j].imag * scales[p, j])
-            system[p, i, i] += 1
+@compiled("c16[:, :, ::1], c16[:, ::1]")
+def _subtract_from_identity(systems: np.ndarray, factors: np.ndarray) -> None:
+    """Turn the leading square A of each system into 1 - A diag(b), where both parts of `factors` hold -b."""
+    points, size, width = systems.shape
+    for p in range(points):
+        for i in range(size):
+            for j in range(0, size, WIDTH):
+                here = (p * size + i) * width + j
+                store(systems, here, multiply_add(load(systems, here), load(factors, p * size + j), filled(0.0)))
+            systems[p, i, i] += 1

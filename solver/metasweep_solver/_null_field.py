@@ -13,6 +13,7 @@ import numpy as np
 
 from metasweep_solver._angular import MAX_DEGREE, legendre, pi_tau
 from metasweep_solver._bessel import radial_functions
+from metasweep_solver._linear import solve
 
 _SIGNS = np.array([1, -1])
 
@@ -127,12 +128,9 @@ class _Integrals:
     def solve(self, q: np.ndarray, regular: np.ndarray, size: int) -> np.ndarray:
         """K⁻¹ T from the leading `size` rows and columns of Q."""
         kept = len(regular)
-        scale = 1 / np.abs(q.diagonal()[:size])
-        try:
-            solution = np.linalg.solve((q[:size, :size] * scale).T, (regular[:, :size] * scale).T)
-        except np.linalg.LinAlgError:
-            return np.full((kept, kept), np.nan + 0j)
-        return -solution[:kept].T * np.tile(self.outside**-2, kept // 2)
+        scale = 1 / np.abs(q.diagonal()[:size, None])
+        (solution,) = solve(q[:size, :size].T[None] * scale, regular[:, :size].T[None] * scale)
+        return -solution[0, :kept].T * self.outside[np.arange(kept) % 2] ** -2
 
     def blocks(self, m: int, degrees: list[int], lmax: int) -> np.ndarray:
         """K⁻¹ T for the orders m and -m, solved at each degree; (2, len(degrees), n, n)."""

@@ -6,6 +6,7 @@ outgoing waves A(s, l, m) emits each plane wave with the amplitude v̄ / (2 A k 
 """
 
 import cmath
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from metasweep_solver._angular import fill_pi_tau
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._grazing import basis_cosines, is_grazing, polar_cosines
+from metasweep_solver._lanes import entry
 from metasweep_solver._lattice import cell_area, reciprocal_vectors
 from metasweep_solver._scene import Scene, Sheet
 from metasweep_solver._sectors import Multipoles
@@ -50,32 +52,43 @@ class Orders:
         return cos if slab in (0, scene.bottom) else basis_cosines(cos)
 
 
-def plane_wave_maps(
-    scene: Scene, sheet: Sheet, orders: Orders, sizes: np.ndarray, basis: Multipoles, centre: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The multipoles that each plane wave excites, and the plane waves that each multipole emits.
+class PlaneWaves:
+    """The orders at a sheet. One stands for an orbit of `sizes` (G,), and its amplitude is multiplied by the root of
+    that. Phases count from `centre` (P, 2)."""
 
-    Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity. An order stands
-    for an orbit of `sizes` (G,), and its amplitude is multiplied by the root of that. Phases count from `centre`.
+    def __init__(self, scene: Scene, sheet: Sheet, orders: Orders, sizes: np.ndarray, centre: np.ndarray) -> None:
+        self.cos = orders.cosines(scene, sheet.host)
+        positions = sheet.positions.copy()
+        positions[:, :, :2] -= centre[:, None]
+        k, area = scene.k[:, sheet.host], cell_area(scene.lattice)
+        self._arrays = (k, self.cos, orders.q, orders.directions(), positions, area)
+        self._roots = np.sqrt(sizes)
+
+    def maps(self, basis: Multipoles, points: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """The multipoles that each plane wave excites, and the plane waves that each multipole emits.
+
+        Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity.
+        """
+        arrays = (array[points] for array in self._arrays)
+        return _maps(*arrays, self._roots, *_terms(basis), basis.size, max(basis.lmaxes))
+
+
+@functools.lru_cache(maxsize=128)
+def _terms(basis: Multipoles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What `_maps` needs of each mode, so that its inner loop has no branch.
+
+    These are the runs (particle, helicity, start, stop); for each mode the places of its even and odd part in the
+    table of π, τ and -π, of exp(-imφ) and of its vector; and its constant factor.
     """
-    l, m = basis.modes[:, 2], basis.modes[:, 3]
+    particle, s, l, m, vector = basis.modes.T
+    side = max(basis.lmaxes) + 1
+    tau = side**2 + l * side + abs(m)
+    pi = tau + np.where((m < 0) != (s == 1), side**2, -(side**2))
+    places = np.column_stack([*np.where((l + m) % 2, [tau, pi], [pi, tau]), m + side - 1, vector])
+    starts = np.flatnonzero(np.diff(2 * particle + s, prepend=-1))
+    runs = np.column_stack([particle[starts], s[starts], starts, np.append(starts, len(s))[1:]])
     norms = -(1j ** (l % 4)) * np.sqrt(4 * np.pi * (2 * l + 1) / (l * (l + 1))) * np.where(m < 0, (-1.0) ** m, 1)
-    positions = sheet.positions.copy()
-    positions[:, :, :2] -= centre[:, None]
-    received, emitted = _maps(
-        scene.k[:, sheet.host],
-        orders.cosines(scene, sheet.host),
-        orders.q,
-        orders.directions(),
-        positions,
-        cell_area(scene.lattice),
-        np.sqrt(sizes),
-        basis.modes,
-        basis.weights.conj() * norms,
-        len(basis.leaders),
-        max(basis.lmaxes),
-    )
-    return received.reshape(scene.size, -1, len(basis.leaders)), emitted.reshape(scene.size, -1, len(basis.leaders))
+    return runs, places.astype(np.uint64), basis.weights.conj() * norms
 
 
 @inner
@@ -89,8 +102,8 @@ def _height_factors(phase: complex, cos: complex) -> tuple[complex, complex, com
 
 
 @compiled(
-    "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], i8[:, ::1], c16[::1],"
-    "i8, i8"
+    "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], i8[:, ::1], u8[:, ::1],"
+    "c16[::1], i8, i8"
 )
 def _maps(
     k: np.ndarray,
@@ -100,50 +113,50 @@ def _maps(
     positions: np.ndarray,
     area: np.ndarray,
     roots: np.ndarray,
-    modes: np.ndarray,
+    runs: np.ndarray,
+    places: np.ndarray,
     weights: np.ndarray,
     size: int,
     lmax: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    received = np.zeros((len(k), 2, len(roots), 2, size), np.complex128)
-    emitted = np.zeros((len(k), 2, len(roots), 2, size), np.complex128)
-    table = np.empty((2, lmax + 1, lmax + 1), np.complex128)
+    orders = len(roots)
+    received = np.zeros((len(k), 4 * orders, size), np.complex128)
+    emitted = np.zeros((len(k), 4 * orders, size), np.complex128)
+    table = np.zeros((3, lmax + 1, lmax + 1), np.complex128)
     turns = np.empty(2 * lmax + 1, np.complex128)
     for p in range(len(k)):
-        for g in range(len(roots)):
-            mode, filled = 0, -1
-            while mode < len(modes):
-                particle, s = modes[mode, 0], modes[mode, 1]
+        for g in range(orders):
+            for run in range(len(runs)):
+                particle, s = runs[run, 0], runs[run, 1]
                 cos, over_k = cosines[p, g, s], reciprocal(k[p, s])
-                if filled < 0 or k[p, filled] != k[p, s]:
+                if run == 0 or k[p, runs[run - 1, 1]] != k[p, s]:
                     fill_pi_tau(cos, np.sqrt(q[p, g, 0] ** 2 + q[p, g, 1] ** 2) * over_k, table)
-                    filled = s
-                lateral = q[p, g, 0] * positions[p, particle, 0] + q[p, g, 1] * positions[p, particle, 1]
-                turns[lmax] = roots[g] * cmath.exp(1j * lateral) if lateral else roots[g]
-                for m in range(lmax):
-                    turns[lmax + m + 1] = turns[lmax + m] * directions[p, g].conjugate()
-                    turns[lmax - m - 1] = turns[lmax - m] * directions[p, g]
+                    for l in range(1, lmax + 1):
+                        for m in range(1, l + 1):
+                            table[2, l, m] = -table[0, l, m]
+                if run == 0 or runs[run - 1, 0] != particle:
+                    lateral = q[p, g, 0] * positions[p, particle, 0] + q[p, g, 1] * positions[p, particle, 1]
+                    forward = backward = turns[lmax] = roots[g] * cmath.exp(1j * lateral) if lateral else roots[g] + 0j
+                    for m in range(1, lmax + 1):
+                        forward, backward = forward * directions[p, g].conjugate(), backward * directions[p, g]
+                        turns[lmax + m], turns[lmax - m] = forward, backward
                 phase = k[p, s] * cos * positions[p, particle, 2]
+                strength = over_k * over_k * (0.5 / area[p]) * (1 + 0j if is_grazing(cos) else reciprocal(cos))
+                rising, sinking = np.uint64(2 * g + s), np.uint64(2 * (orders + g) + s)
                 plain = phase == 0 and not is_grazing(cos)
                 coming = going = (0j, 0j, 0j, 0j)
                 if not plain:
                     coming, going = _height_factors(phase, cos), _height_factors(-phase, cos)
-                strength = over_k * over_k * (0.5 / area[p]) * (1 + 0j if is_grazing(cos) else reciprocal(cos))
-                while mode < len(modes) and modes[mode, 0] == particle and modes[mode, 1] == s:
-                    l, m, vector = modes[mode, 2], modes[mode, 3], modes[mode, 4]
-                    pi, tau = table[0, l, abs(m)], table[1, l, abs(m)]
-                    if (m < 0) != (s == 1):
-                        pi = -pi
-                    even, odd = (tau, pi) if (l + m) % 2 else (pi, tau)
-                    inward = weights[mode] * turns[lmax + m]
+                for mode in range(np.uint64(runs[run, 2]), np.uint64(runs[run, 3])):
+                    even, odd, vector = entry(table, places[mode, 0]), entry(table, places[mode, 1]), places[mode, 3]
+                    inward = weights[mode] * turns[places[mode, 2]]
                     outward = inward.conjugate() * strength
                     up = even + odd if plain else coming[0] * even + coming[1] * odd
                     down = even - odd if plain else coming[2] * even + coming[3] * odd
-                    received[p, 0, g, s, vector] += inward * up
-                    received[p, 1, g, s, vector] += inward * down
+                    received[p, rising, vector] += inward * up
+                    received[p, sinking, vector] += inward * down
                     if not plain:
                         up, down = going[0] * even + going[1] * odd, going[2] * even + going[3] * odd
-                    emitted[p, 0, g, s, vector] += outward * up
-                    emitted[p, 1, g, s, vector] += outward * down
-                    mode += 1
+                    emitted[p, rising, vector] += outward * up
+                    emitted[p, sinking, vector] += outward * down
     return received, emitted

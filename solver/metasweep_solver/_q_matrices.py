@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metasweep_solver._linear import solve
+
 Matrix = np.ndarray | None
 
 
@@ -73,8 +75,7 @@ def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray
     if system.ndim == 4:
         inverse = np.linalg.inv(system)
         return [product(inverse, source) for source in sources]
-    solution = np.linalg.solve(system, np.concatenate([dense(source) for source in sources], axis=2))
-    return np.split(solution, len(sources), axis=2)
+    return solve(system, *map(dense, sources))
 
 
 def coupled(above: QMatrices, below: QMatrices) -> QMatrices:

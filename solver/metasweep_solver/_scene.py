@@ -1,5 +1,6 @@
 """A problem as the solver sees it: slabs with wavenumbers, and sheets of particles with T-matrices."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -66,7 +67,7 @@ class Scene:
     def bottom(self) -> int:
         return self.k.shape[1] - 1
 
-    @property
+    @functools.cached_property
     def items(self) -> tuple[Item, ...]:
         """Everything from the top half space to the bottom one."""
         return (0, *(item for layer in self.layers for item in layer), self.bottom)
@@ -76,11 +77,11 @@ class Scene:
         """k∥; (P, 2)."""
         return self.tangential[:, None] * np.stack([np.cos(self.azimuth), np.sin(self.azimuth)], axis=1) + 0.0
 
-    @property
+    @functools.cached_property
     def sheets(self) -> list[Sheet]:
         return [item for item in nested(self.items) if isinstance(item, Sheet)]
 
-    @property
+    @functools.cached_property
     def blocks(self) -> list[Block]:
         return [item for item in nested(self.items) if isinstance(item, Block)]
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metasweep_solver._linear import padded
 from metasweep_solver._modes import mode_count, mode_index, mode_labels
 from metasweep_solver._scene import Scene
 from metasweep_solver._symmetry import Symmetry, action, geometry_of
@@ -36,6 +37,21 @@ class Multipoles:
     modes: np.ndarray
     weights: np.ndarray
     leaders: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """n, padded for the linear algebra."""
+        return padded(len(self.leaders))
+
+    @functools.cached_property
+    def runs(self) -> list[tuple[slice, slice]]:
+        """Runs of vectors, each with the plane waves that it couples to: those of one helicity, or all."""
+        helicity = self.modes[self.leaders, 1]
+        if (helicity[self.modes[:, 4]] != self.modes[:, 1]).any() or len(helicity) < 64:
+            return [(slice(None), slice(None))]
+        starts = np.flatnonzero(np.diff(helicity, prepend=-1))
+        stops = [*starts[1:], self.size]
+        return [(slice(a, b), slice(helicity[a], None, 2)) for a, b in zip(starts, stops, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,44 +84,56 @@ class Splitting:
     twin: bool
 
 
-def split(scene: Scene, symmetry: Symmetry, labels: np.ndarray, allow_twin: bool) -> Splitting:
-    """The splitting of a scene of one point, for the orders `labels` (G, 2)."""
+@dataclass(frozen=True)
+class Group:
+    """Generators, how each multiplies lattice coordinates, and for each sheet its particles' degrees and where each
+    generator takes them. With `has_twins`, a mirror maps the two sectors of a rotation onto each other."""
+
+    operations: tuple[Operation, ...]
+    matrices: tuple[tuple[int, ...], ...]
+    sheets: tuple[tuple[tuple[int, ...], tuple[tuple[int, ...], ...]], ...]
+    from_below: bool
+    has_twins: bool
+
+    def trivial(self) -> "Group":
+        return Group((), (), tuple((lmaxes, ()) for lmaxes, _ in self.sheets), self.from_below, False)
+
+
+def group_of(scene: Scene, symmetry: Symmetry) -> Group:
+    """The group of a scene of one point, or the part of it whose elements commute."""
     order, angle = int(symmetry.order[0]), float(symmetry.mirror[0])
     operations = [Operation(2 * np.pi / order, False, order)] if order > 1 else []
     if order < 3 and not np.isnan(angle):
         operations.append(Operation(round(angle % np.pi, 14), True, 2))
     geometry = geometry_of(scene, symmetry.centre)
     actions = [action(geometry, np.array([operation.angle]), operation.mirror) for operation in operations]
-    return _splitting(
+    return Group(
         tuple(operations),
         tuple(tuple(moves.matrix.ravel().tolist()) for moves in actions),
         tuple(
             (sheet.lmaxes, tuple(tuple(moves.targets[sheet.number][0].tolist()) for moves in actions))
             for sheet in scene.sheets
         ),
-        labels.astype(np.int64).tobytes(),
         scene.from_below,
-        allow_twin and order > 2 and not np.isnan(angle),
+        order > 2 and not np.isnan(angle),
     )
 
 
+def split(group: Group, labels: np.ndarray, allow_twin: bool = False) -> Splitting:
+    """The splitting for the orders `labels` (G, 2)."""
+    return _splitting(group, labels.astype(np.int64).tobytes(), allow_twin and group.has_twins)
+
+
 @functools.lru_cache(maxsize=512)
-def _splitting(
-    operations: tuple[Operation, ...],
-    matrices: tuple[tuple[int, ...], ...],
-    sheets: tuple[tuple[tuple[int, ...], tuple[tuple[int, ...], ...]], ...],
-    packed_labels: bytes,
-    from_below: bool,
-    twin: bool,
-) -> Splitting:
-    labels = np.frombuffer(packed_labels, np.int64).reshape(-1, 2)
+def _splitting(group: Group, packed_labels: bytes, twin: bool) -> Splitting:
+    operations, labels = group.operations, np.frombuffer(packed_labels, np.int64).reshape(-1, 2)
     place = {label: i for i, label in enumerate(map(tuple, labels.tolist()))}
     images = []
-    for matrix in matrices:
+    for matrix in group.matrices:
         moved = labels @ np.rint(np.linalg.inv(np.reshape(matrix, (2, 2)))).astype(np.int64).T
         images.append(np.array([place.get(label, -1) for label in map(tuple, moved.tolist())]))
     if any((image < 0).any() for image in images):  # Rounding has let g_max cut through a shell.
-        return _splitting((), (), tuple((lmaxes, ()) for lmaxes, _ in sheets), packed_labels, from_below, False)
+        return _splitting(group.trivial(), packed_labels, False)
 
     def orbits(factors: list[complex]) -> tuple[np.ndarray, np.ndarray]:
         """The leader of each order, and the product of `factors` on the way from there."""
@@ -119,10 +147,10 @@ def _splitting(
     sectors = tuple(
         Sector(
             incident,
-            tuple(_multipoles(lmaxes, operations, targets, characters) for lmaxes, targets in sheets),
+            tuple(_multipoles(lmaxes, operations, targets, characters) for lmaxes, targets in group.sheets),
             orbits([character.conjugate() for character in characters])[1],
         )
-        for incident, characters in _excited(operations, from_below)[: 1 if twin else 2]
+        for incident, characters in _excited(operations, group.from_below)[: 1 if twin else 2]
     )
     return Splitting(
         sectors, labels[leaders], sizes, orbit, parity.real < 0, any(each.mirror for each in operations), twin

@@ -11,17 +11,17 @@ import numpy as np
 from metasweep_solver import _two_by_two as two
 from metasweep_solver._batches import slices
 from metasweep_solver._compiled import compiled, inner
+from metasweep_solver._lanes import WIDTH, add_multiple, combined, entry, filled, load, multiply_add, store
 from metasweep_solver._multiple_scattering import Scatterers
-from metasweep_solver._plane_waves import plane_wave_maps
+from metasweep_solver._plane_waves import PlaneWaves
 from metasweep_solver._q_matrices import QMatrices
 from metasweep_solver._scene import Sheet
 from metasweep_solver._sectors import Splitting
 from metasweep_solver._stack import Batch, Stack
-from metasweep_solver._structure import take
 from metasweep_solver._translation import add_coupling
 
 # Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
-_ENTRIES_AT_A_TIME = 2**17
+_ENTRIES_AT_A_TIME = 2**16
 
 
 def outgoing_waves(
@@ -38,26 +38,25 @@ def outgoing_waves(
     # With nothing above to reflect, the only wave that comes down is the incident one.
     waves = 2 * len(splitting.labels)
     rows = waves + 2 if above.down_up is None else 2 * waves
+    plane_waves = PlaneWaves(scene, own_sheet, surroundings.orders, splitting.sizes, surroundings.centre)
     for sector in splitting.sectors:
-        basis = sector.bases[0]
-        scatterers = Scatterers(sheet, basis)
-        size, step = scatterers.size, max(_ENTRIES_AT_A_TIME // max(scatterers.size, 1) ** 2 // 8 * 8, 8)
-        lit = direct @ sector.incident
+        basis, lit = sector.bases[0], direct @ sector.incident
+        scatterers, step = Scatterers(sheet, basis), max(_ENTRIES_AT_A_TIME // max(basis.size, 1) ** 2 // 8 * 8, 8)
         leaving = np.zeros((2, len(which), len(splitting.labels), 2, lit.shape[-1]), complex)
         leaving[:, :, 0] = lit[which, 2:].swapaxes(0, 1)
-        for part in slices(scene.size if size else 0, step):
-            some = surroundings if step >= scene.size else take(surroundings, part)
-            received, emitted = plane_wave_maps(
-                some.scene, some.scene.sheets[0], some.orders, splitting.sizes, basis, some.centre
-            )
-            returns = received[:, :rows].mT @ _returning(bounces[part], emitted, lit[part], rows)
+        for part in slices(scene.size, step):
+            received, emitted = plane_waves.maps(basis, part)
+            returning = _returning(bounces[part], emitted, lit[part], rows)
+            returns = np.empty((len(received), basis.size, returning.shape[2]), complex)
+            for vectors, helicity in basis.runs:
+                np.matmul(received[:, :rows][:, helicity, vectors].mT, returning[:, helicity], out=returns[:, vectors])
             add_coupling(returns, sums.values, sums.index[part], basis)
             start, stop = np.searchsorted(which, [part.start, part.stop])
             for piece in slices(stop - start, step):
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
                 multipoles = scatterers.scatter(returns, local, points)
-                leaving[:, points] += _leaving(exits[part], emitted, multipoles, local)
+                leaving[:, points] += _leaving(exits[part], emitted, multipoles, local)[..., : lit.shape[-1]]
         yield leaving[0], leaving[1]
 
 
@@ -112,36 +111,40 @@ def _bounces(above: np.ndarray, below: np.ndarray, from_below: bool) -> tuple[np
 
 @compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1], i8")
 def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, rows: int) -> np.ndarray:
-    """The leading `rows` of F U, with the incident waves in further columns."""
+    """The leading `rows` of F U, with the incident waves in further columns, which are padded."""
     orders, size = bounces.shape[1], emitted.shape[2]
-    result = np.zeros((len(emitted), rows, size + lit.shape[3]), np.complex128)
+    result = np.empty((len(emitted), rows, size + WIDTH), np.complex128)
     for p in range(len(emitted)):
         for row in range(rows):
             way, g, s = row // (2 * orders), row // 2 % orders, row % 2
-            for source in range(4):
-                factor, origin = bounces[p, g, 2 * way + s, source], 2 * (source // 2 * orders + g) + source % 2
-                if factor != 0:
-                    for j in range(size):
-                        result[p, row, j] += factor * emitted[p, origin, j]
-            for j in range(lit.shape[3] if g == 0 else 0):
-                result[p, row, size + j] = lit[p, way, s, j]
+            for j in range(0, size, WIDTH):
+                total = filled(0.0)
+                for source in range(4):
+                    origin = (4 * p + source // 2 * 2) * orders + 2 * g + source % 2
+                    total = add_multiple(total, bounces[p, g, 2 * way + s, source], load(emitted, origin * size + j))
+                store(result, (p * rows + row) * (size + WIDTH) + j, total)
+            for j in range(WIDTH):
+                result[p, row, size + j] = lit[p, way, s, j] if g == 0 and j < lit.shape[3] else 0
     return result
 
 
 @compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
 def _leaving(exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray) -> np.ndarray:
-    """What leaves the stack of the scattered `multipoles` (P, n, r); (2, P, G, 2, r)."""
-    (points, size, columns), orders = multipoles.shape, exits.shape[1]
-    result = np.zeros((2, points, orders, 2, columns), np.complex128)
+    """What leaves the stack of the scattered `multipoles` (P, n, r); (2, P, G, 2, r), with r padded."""
+    (points, size, _), orders = multipoles.shape, exits.shape[1]
+    result = np.zeros((2, points, orders, 2, WIDTH), np.complex128)
     for p in range(points):
         e = which[p]
         for g in range(orders):
             for source in range(4):
-                origin = 2 * (source // 2 * orders + g) + source % 2
-                for column in range(columns):
-                    sent = 0j
-                    for j in range(size):
-                        sent += emitted[e, origin, j] * multipoles[p, j, column]
-                    for i in range(4):
-                        result[i // 2, p, g, i % 2, column] += exits[e, g, i, source] * sent
+                origin = ((4 * e + source // 2 * 2) * orders + 2 * g + source % 2) * size
+                real = imaginary = filled(0.0)
+                for j in range(size):
+                    factor, lanes = entry(emitted, origin + j), load(multipoles, (p * size + j) * WIDTH)
+                    real = multiply_add(filled(factor.real), lanes, real)
+                    imaginary = multiply_add(filled(factor.imag), lanes, imaginary)
+                sent = combined(real, imaginary)
+                for i in range(4):
+                    here = (((i // 2 * points + p) * orders + g) * 2 + i % 2) * WIDTH
+                    store(result, here, add_multiple(load(result, here), exits[e, g, i, source], sent))
     return result

@@ -15,7 +15,7 @@ from metasweep_solver._observables import Face, far_field, helicity_density, upw
 from metasweep_solver._plane_waves import Orders
 from metasweep_solver._response import Request, Response
 from metasweep_solver._scene import Block, Item, Scene, Sheet, stage
-from metasweep_solver._sectors import Splitting, split
+from metasweep_solver._sectors import Splitting, group_of, split
 from metasweep_solver._single_sheet import outgoing_waves
 from metasweep_solver._stack import Batch, Stack, Waves
 from metasweep_solver._structure import Problem, arrays_of, layers_of, take
@@ -120,13 +120,14 @@ def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: 
     sums = tuple(lattice_sums(scene, sheet, g_max, memo) for sheet in scene.sheets)
     sets, which = order_sets(scene.lattice, g_max)
     line = np.round(np.nan_to_num(symmetry.mirror, nan=np.inf), 13)
-    kinds = groups([which, symmetry.order, symmetry.code, line, *(block.count for block in scene.blocks)])
+    first, kind = distinct([symmetry.order, symmetry.code, line])
+    point_groups = [group_of(*take((scene, symmetry), slice(point, point + 1))) for point in first]
+    kinds = groups([which, kind, *(block.count for block in scene.blocks)])
 
     def solved(points: np.ndarray) -> Response:
-        labels = sets[which[points[0]]]
+        labels, group = sets[which[points[0]]], point_groups[kind[points[0]]]
         some, own_sums, centre = take((scene, sums, symmetry.centre), points)
-        one = take(some, slice(1))
-        splitting = split(one, take(symmetry, points[:1]), labels, allow_twin=request.orders is None)
+        splitting = split(group, labels, allow_twin=request.orders is None)
         batch = Batch(some, Orders.of(some, splitting.labels), own_sums, centre)
         response = gathered(len(points), _by_path(batch, splitting, request))
         if request.orders is not None:
@@ -135,7 +136,7 @@ def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: 
                 response[name] = response[name][:, matches.argmax(axis=1)] * matches.any(axis=1)[:, None, None]
         if request.bands:
             whole = dataclasses.replace(batch, orders=Orders.of(some, labels))
-            response["bands"] = _bands(whole, split(one, no_symmetry(1), labels, False), request.bands)
+            response["bands"] = _bands(whole, split(group.trivial(), labels), request.bands)
         return response
 
     return gathered(scene.size, ((points, solved(points)) for points in kinds))
@@ -159,7 +160,7 @@ def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[t
 
 
 def _dense_step(scene: Scene, splitting: Splitting) -> int:
-    sizes = [len(basis.leaders) for sector in splitting.sectors for basis in sector.bases]
+    sizes = [basis.size for sector in splitting.sectors for basis in sector.bases]
     return _DENSE // (max([4 * len(splitting.labels), *sizes]) ** 2 + 4 * len(scene.layers))
 
 

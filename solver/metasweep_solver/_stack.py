@@ -1,7 +1,6 @@
 """Any stack, by Q-matrices: dense ones for sheets of particles, and 2 × 2 blocks for films."""
 
 import functools
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from metasweep_solver._films import film_matrices
 from metasweep_solver._grazing import grazes
 from metasweep_solver._lattice_sums import LatticeSums
 from metasweep_solver._multiple_scattering import Scatterers
-from metasweep_solver._plane_waves import Orders, plane_wave_maps
+from metasweep_solver._plane_waves import Orders, PlaneWaves
 from metasweep_solver._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
 from metasweep_solver._scene import Block, Item, Scene, Sheet
 from metasweep_solver._sectors import Sector, Splitting
@@ -60,9 +59,9 @@ class Stack:
             elif isinstance(item, Block):
                 count = int(item.count[0])
                 parts += repeated(self.period(item), count) + self.moved(-count * item.shift)
-        joined = []
-        for are_films, neighbours in itertools.groupby(parts, lambda part: part.up_up.ndim == 4):
-            joined += [functools.reduce(coupled, neighbours)] if are_films else list(neighbours)
+        joined = parts[:1]
+        for part in parts[1:]:
+            joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
         return joined
 
     def whole(self, items: tuple[Item, ...]) -> QMatrices:
@@ -81,11 +80,12 @@ class Stack:
     def sheet(self, sheet: Sheet) -> QMatrices:
         """Q = 1 + U (1 - T C)⁻¹ T V, with V from plane waves to multipoles and U back."""
         scene, orders, basis = self.batch.scene, self.batch.orders, self.sector.bases[sheet.number]
-        received, emitted = plane_wave_maps(scene, sheet, orders, self.splitting.sizes, basis, self.batch.centre)
-        size, waves = len(basis.leaders), received.shape[1]
+        plane_waves = PlaneWaves(scene, sheet, orders, self.splitting.sizes, self.batch.centre)
+        received, emitted = plane_waves.maps(basis)
+        size, waves = basis.size, received.shape[1]
         returns = np.zeros((scene.size, size, size + waves), complex)
         returns[:, :, size:] = received.mT
-        grazing = np.tile(grazes(orders.cosines(scene, sheet.host)).reshape(scene.size, -1), 2)
+        grazing = np.tile(grazes(plane_waves.cos).reshape(scene.size, -1), 2)
         if grazing.any():
             # The lattice sums lack the mean of these orders' two waves. Here it returns, for the stand-in waves.
             returns[:, :, :size] = (received.mT * (grazing / 2)[:, None]) @ emitted

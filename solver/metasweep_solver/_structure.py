@@ -5,9 +5,10 @@ in its inverse, and angles in radians.
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -132,34 +133,33 @@ class Problem:
         return self.bottom if self.from_below else self.top
 
 
+@functools.cache
+def _fields(kind: type) -> tuple[tuple[str, bool], ...]:
+    """The names of a class's fields, if any, and whether each is shared by all points."""
+    return tuple((f.name, bool(f.metadata)) for f in dataclasses.fields(kind)) if dataclasses.is_dataclass(kind) else ()
+
+
 def take(part: Part, points: Any) -> Part:
     """The same part of a problem at the given points only (an index array or a slice)."""
+    kind: Any = type(part)
     if isinstance(part, np.ndarray):
         if part.strides[0] == 0 and len(part) and not isinstance(points, slice):
-            return np.broadcast_to(part[0], (len(points), *part.shape[1:]))  # type: ignore[return-value]
+            return cast(Part, np.broadcast_to(part[0], (len(points), *part.shape[1:])))
         return part[points]
     if isinstance(part, tuple):
-        return tuple(take(item, points) for item in part)  # type: ignore[return-value]
-    if dataclasses.is_dataclass(part):
-        values = [
-            getattr(part, field.name) if field.metadata else take(getattr(part, field.name), points)
-            for field in dataclasses.fields(part)
-        ]
-        return type(part)(*values)
+        return kind([take(item, points) for item in part])
+    if fields := _fields(kind):
+        return kind(*[getattr(part, name) if shared else take(getattr(part, name), points) for name, shared in fields])
     return part
 
 
 def arrays_of(part: Any) -> Iterator[np.ndarray]:
     """Every per-point array of a part of a problem."""
+    kind: Any = type(part)
     if isinstance(part, np.ndarray):
         yield part
-    elif isinstance(part, tuple):
-        for item in part:
-            yield from arrays_of(item)
-    elif dataclasses.is_dataclass(part):
-        for field in dataclasses.fields(part):
-            if not field.metadata:
-                yield from arrays_of(getattr(part, field.name))
+    for item in part if kind is tuple else (getattr(part, name) for name, shared in _fields(kind) if not shared):
+        yield from arrays_of(item)
 
 
 def walk(parts: tuple[Layer | Repeat, ...]) -> Iterator[Layer | Repeat]:

@@ -1,12 +1,14 @@
 """Clusters that someone else started, and that go on after the run."""
 
 import json
+import logging
 import os
 import re
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from distributed import Client
+from distributed.utils import silence_logging_cmgr
 
 from metasweep._errors import InputError, RunError
 from metasweep._service.pool import PathLike, Pool
@@ -43,11 +45,13 @@ class SchedulerPool(Pool):
 
     def __init__(self, scheduler: PathLike) -> None:
         self._address = _address(os.fspath(scheduler))
-        self._client: Client | None = None
+        self._connection = ExitStack()
 
     def connect(self, blocks: int) -> Client:
+        # If the scheduler is lost, the run says so more plainly than Dask's log.
+        self._connection.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
-            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, RuntimeError) as error:
             keys = ", and that distributed.comm.tls names its keys" if self._address.startswith("tls") else ""
             raise RunError(
@@ -55,15 +59,15 @@ class SchedulerPool(Pool):
             ) from error
         except ValueError as error:
             raise InputError(f"the scheduler's address {self._address!r} is not valid: {error}") from error
-        return self._client
+        self._connection.callback(client.close, timeout=_CONNECT_SECONDS)
+        return client
 
     def tend(self, blocks_left: int) -> None:
         """The cluster's owner looks after its workers."""
 
     def close(self) -> None:
-        if self._client:
-            with suppress(OSError):
-                self._client.close(timeout=_CONNECT_SECONDS)
+        with suppress(OSError):
+            self._connection.close()
 
 
 def _address(scheduler: str) -> str:

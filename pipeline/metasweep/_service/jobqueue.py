@@ -9,14 +9,14 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Security
+from distributed import Client, Security, Status
 
 from metasweep._errors import InputError, RunError
 from metasweep._service.cluster_file import SYSTEMS, ClusterFile, lifetime_arguments, walltime_seconds
@@ -129,7 +129,7 @@ class JobQueuePool(Pool):
             try:
                 self._cluster.sync(self._change, cancelled, wanted - len(alive))
             except (RuntimeError, OSError, ValueError) as error:
-                raise RunError(f"could not submit a job with the settings in {self._file.path}: {error}") from None
+                raise RunError(f"could not submit a job with {self._file.path}: {str(error).strip()}") from None
             self._changed = time.monotonic()
 
     async def _busy_jobs(self) -> dict[str, bool]:
@@ -178,9 +178,10 @@ class JobQueuePool(Pool):
         return [name for name in names if self._jobs[name].id not in listed]
 
     def _close_cluster(self) -> None:
-        # Dask asserts that every job that it made was closed, which one that could not be submitted never is.
-        with suppress(AssertionError):
-            self._cluster.close()
+        # Dask asserts that its jobs end up closed, but dask-jobqueue cancels them without marking them so.
+        for job in list(self._cluster.workers.values()):
+            job.status = Status.closing
+        self._cluster.close()
 
     def close(self) -> None:
         self._resources.close()

@@ -4,6 +4,7 @@ Its input is one line, "ADDRESS COUNT". Anything more, or the end of the input, 
 """
 
 import gc
+import importlib.util
 import os
 import signal
 import sys
@@ -11,7 +12,8 @@ import threading
 import time
 import traceback
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import NoReturn
 
@@ -59,13 +61,33 @@ def _listen(orders: SimpleQueue[str], children: set[int]) -> NoReturn:
 def _load() -> None:
     """Import all that a worker will need. None of it is garbage, so the collector is kept from walking it."""
     gc.disable()
-    import metasweep._job
-    import metasweep._service.tasks  # noqa: F401
-    from metasweep_solver._compiled import ensure_compiled
+    with _without_unused_modules():
+        import metasweep._job
+        import metasweep._service.tasks  # noqa: F401
+        from metasweep_solver._compiled import ensure_compiled
 
-    ensure_compiled()
+        ensure_compiled()
     gc.freeze()
     gc.enable()
+
+
+@contextmanager
+def _without_unused_modules() -> Iterator[None]:
+    """Spare a worker what its libraries load in passing, which is a tenth of its start-up."""
+    import numpy
+
+    # SciPy asks NumPy for each of its submodules.
+    for name in ("f2py", "testing"):
+        if name not in vars(numpy) and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = vars(numpy)[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+    # numba and Dask take these if they are installed. An entry of None hides a module.
+    hidden = dict.fromkeys({"cffi", "jinja2"} - sys.modules.keys())
+    sys.modules.update(hidden)  # type: ignore[arg-type]
+    yield
+    for name in hidden:
+        del sys.modules[name]
 
 
 def _supervise(address: str, count: int, children: set[int]) -> NoReturn:

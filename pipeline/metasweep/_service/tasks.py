@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import cloudpickle
 from distributed import Worker, WorkerPlugin, get_worker
+from distributed.protocol import pickle
 from threadpoolctl import ThreadpoolController
 
 from metasweep._errors import RunError
@@ -89,7 +89,7 @@ class RunPlugin(WorkerPlugin):
     def __init__(self, assignment: Assignment) -> None:
         self.name = plugin_name(assignment.token)
         self._version = VERSION
-        self._packed = cloudpickle.dumps(assignment)
+        self._packed = pickle.dumps(assignment)
 
     def setup(self, worker: Worker) -> None:
         self._where = f"the worker {worker.address} on {socket.gethostname()}"
@@ -104,7 +104,7 @@ class RunPlugin(WorkerPlugin):
     def assignment(self) -> Assignment:
         if self._version != VERSION:
             raise version_mismatch(self._where, VERSION, self._version)
-        return cloudpickle.loads(self._packed)
+        return pickle.loads(self._packed)
 
     @cached_property
     def store(self) -> Store:

@@ -98,11 +98,15 @@ def solve_with_treams(point: PeerPoint) -> np.ndarray:
 def powers_at_faces(point: PeerPoint, peer: Any, ports: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     """R and T at the layer's faces from the array's reflection and transmission blocks, in an absorbing host.
 
-    The peers' own power functions count the interference of incident and reflected waves as incident; this does not.
+    The peers define power differently there. The flux of one order is Re Σ a_s a_t* (cos θ_s + s t cos θ_t*) / Z*,
+    over the helicities s, t = ±1.
     """
     host = peer.Material(*point.host)
-    flux = np.asarray(peer.poynting_avg_z(ports, point.k0, host, "helicity")[0])
-    phase = np.exp(0.5j * point.thickness * ports.kvecs(point.k0, host, "up")[2])
+    k_z = ports.kvecs(point.k0, host, "up")[2]
+    cosine, sign = k_z / host.ks(point.k0)[ports.pol], 2 * ports.pol - 1
+    same_order = np.kron(np.eye(len(point.orders)), np.ones((2, 2)))
+    flux = same_order * (cosine + np.outer(sign * cosine.conj(), sign)) / np.conj(host.impedance)
+    phase = np.exp(0.5j * point.thickness * k_z)
 
     def powers(reflection: np.ndarray, transmission: np.ndarray) -> np.ndarray:
         waves = phase[:, None] * np.array([reflection[:, :2], transmission[:, :2]]) * phase[:2]

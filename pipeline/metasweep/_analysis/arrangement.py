@@ -38,7 +38,7 @@ class Arrangement:
 
 def is_numeric(array: xr.DataArray, dim: str) -> bool:
     """Whether values between those of the dimension mean something."""
-    return array[dim].dtype.kind in "fiu" and dim not in ("order", "layer", "band")
+    return array[dim].dtype.kind in "fiu" and dim not in ("layer", "band")
 
 
 def arrange(array: xr.DataArray, x: str | None, y: str | None) -> Arrangement:

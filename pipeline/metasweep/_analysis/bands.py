@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from metasweep._analysis import means, panels
 from metasweep._analysis.arrangement import arrange, is_numeric
-from metasweep._analysis.style import COLOURS, axis_label, values_label
+from metasweep._analysis.style import COLOURS, axis_label, fixed_label
 from metasweep._errors import InputError
 from metasweep._layout import FLAGGED
 
@@ -25,10 +25,12 @@ def plot_bands(result: xr.Dataset, along: str | None) -> Figure:
     if not is_numeric(points, along):
         raise InputError(f"a band diagram needs an axis of numbers, but {along} holds labels; choose another as x")
     others = [str(dim) for dim in result["band_period"].dims if dim != along]
-    line = result[["k_z", "band_period", "reflectance", "status"]].isel(dict.fromkeys(others, 0))
+    line = result[["bands", "band_period", "reflectance", "status"]].isel(dict.fromkeys(others, 0))
     line = line.compute().sortby(along)
 
-    phases = (line["k_z"] * line["band_period"] / np.pi).transpose(along, "band").values
+    phases = (line["bands"] * line["band_period"] / np.pi).transpose(along, "band").values
+    # The zone's edge is stored at +π/d only, and drawn at both ends.
+    phases = np.hstack([phases, np.where(np.isclose(phases.real, 1), phases - 2, complex(np.nan, np.nan))])
     heights = np.broadcast_to(line[along].values[:, None], phases.shape)
     decay = abs(phases.imag)
     kinds = {
@@ -54,7 +56,6 @@ def plot_bands(result: xr.Dataset, along: str | None) -> Figure:
     for axes in (imaginary, power):
         axes.margins(y=0.01)
 
-    fixed = [str(name) for name, coordinate in line.coords.items() if coordinate.ndim == 0]
-    figure.suptitle(values_label(line["band_period"], [name for name in fixed if name != "polarization"]))
+    figure.suptitle(fixed_label(line["band_period"]))
     panels.add_legend(figure, (real, power))
     return figure

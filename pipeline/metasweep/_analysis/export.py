@@ -78,13 +78,14 @@ def _netcdf_attribute(value: Any) -> Any:
 
 def _write_csv(result: xr.Dataset, path: Path) -> None:
     """One row per point and polarization."""
-    widest = max(result.data_vars.values(), key=lambda array: len(set(array.dims) - set(_COLUMN_DIMS)))
-    sizes = {dim: result.sizes[dim] for dim in (*widest.dims, *result.dims) if dim not in _COLUMN_DIMS}
+    own = set(_COLUMN_DIMS).difference(result["status"].dims if "status" in result else ())
+    widest = max(result.data_vars.values(), key=lambda array: len(set(array.dims) - own))
+    sizes = {dim: result.sizes[dim] for dim in (*widest.dims, *result.dims) if dim not in own}
     labels = [name for name, array in result.coords.items() if name not in sizes and set(array.dims) <= set(sizes)]
     result = result.assign_coords({dim: result[dim] for dim in sizes})
     names = [*sizes, *sorted(labels, key=str), *result.data_vars]
     text = "".join(str(name) + str(array.values.tolist()) for name, array in result.coords.items())
-    width = sum(math.prod(result[name].sizes.get(dim, 1) for dim in _COLUMN_DIMS) for name in names)
+    width = sum(math.prod(result[name].sizes.get(dim, 1) for dim in own) for name in names)
 
     # Excel reads UTF-8 only after a byte-order mark, which other readers need not meet where all is ASCII.
     with path.open("w", newline="", encoding="utf-8" if text.isascii() else "utf-8-sig") as file:

@@ -1,6 +1,6 @@
 """One panel of a figure. Its data has `values`, `status` and, where there is a lattice, `margins`.
 
-`margins` (side, rank, ...) is a threshold's wavelength over the point's, less 1, so a threshold lies where it is 0.
+`margins` (_side, _rank, ...) is a threshold's wavelength over the point's, less 1, so a threshold lies where it is 0.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,7 +46,7 @@ def draw_lines(axes: Axes, panel: xr.Dataset, x: str, hue: str | None) -> None:
             axes.bar(positions, values, width, color=colour, label=label)
         _mark_points(axes, positions, values, curve["status"].broadcast_like(curve["values"]).values)
         if "margins" in curve and hue in panel["margins"].dims:
-            _draw_crossings(axes, curve.isel(rank=[0]), x, colour)
+            _draw_crossings(axes, curve.isel(_rank=[0]), x, colour)
     if "margins" in panel and hue not in panel["margins"].dims:
         _draw_crossings(axes, panel, x, "0.4")
     if numeric:
@@ -64,7 +64,7 @@ def draw_map(axes: Axes, panel: xr.Dataset, x: str, y: str, colour_map: str, sca
     across, up = values[x].values, values[y].values
     colours = mpl.colormaps[colour_map].with_extremes(bad=_MISSING)
     mesh = axes.pcolormesh(across, up, values.values, cmap=colours, norm=scale, shading="nearest", rasterized=True)
-    axes.set_autoscale_on(False)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     if values.isnull().any():
         axes.add_patch(_key(facecolor=_MISSING, label="no value"))
 
@@ -93,7 +93,7 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
     marks = ("flagged", "failed", "no value", *(f"threshold in {side}" for side in _DASHES))
     labels = sorted(entries, key=lambda label: label in marks)
     if labels:
-        columns = max(1, int(10 * figure.get_figwidth()) // (max(map(len, labels)) + 5))
+        columns = max(1, int(11.5 * figure.get_figwidth()) // (max(map(len, labels)) + 5))
         rows = -(-len(labels) // columns)
         handles = [entries[label] for label in labels]
         figure.legend(handles, labels, loc="outside lower center", ncols=-(-len(labels) // rows), handlelength=2.6)
@@ -126,9 +126,9 @@ def _draw_crossings(axes: Axes, panel: xr.Dataset, x: str, colour: str) -> None:
 def _distinct_thresholds(panel: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple[str, bool, np.ndarray]]:
     """The side, whether it is that side's first, and the margin over `dims`, of each threshold within the panel."""
     frame = xr.Dataset(coords={dim: panel[dim].values for dim in dims})
-    margins = panel["margins"].broadcast_like(frame).transpose("side", "rank", *dims)
+    margins = panel["margins"].broadcast_like(frame).transpose("_side", "_rank", *dims)
     drawn: list[np.ndarray] = []
-    for side, ranks in zip(margins["side"].values, margins.values, strict=True):
+    for side, ranks in zip(margins["_side"].values, margins.values, strict=True):
         for rank, margin in enumerate(ranks):
             crosses = (margin < 0).any() and (margin > 0).any()
             if crosses and not any(np.allclose(margin, other, atol=1e-9, equal_nan=True) for other in drawn):

@@ -16,7 +16,7 @@ from metasweep._analysis.arrangement import Arrangement, arrange, is_numeric
 from metasweep._analysis.bands import plot_bands
 from metasweep._analysis.selection import select, variable_of
 from metasweep._analysis.spectra import Spectrum, spectral_name
-from metasweep._analysis.style import axis_label, styled, values_label
+from metasweep._analysis.style import axis_label, fixed_label, styled, values_label
 from metasweep._analysis.thresholds import threshold_margins
 from metasweep._errors import InputError
 from metasweep._layout import GOOD
@@ -39,11 +39,9 @@ def plot(result: xr.Dataset, view: View) -> Figure:
     """Only the points that are shown, or averaged over, are read."""
     name = view.variable or _default_variable(result, view)
     selected = select(result, view.sel)
-    if name == "bands":
-        name = "k_z"
     variable_of(selected, name)
     with styled():
-        if name == "k_z":
+        if name == "bands":
             if view.mean or view.weights is not None:
                 raise InputError("bands cannot be averaged; select points, or choose a variable such as reflectance")
             return plot_bands(selected, view.x)
@@ -58,15 +56,17 @@ def plot(result: xr.Dataset, view: View) -> Figure:
         if view.thresholds and spectral_name(shown) and is_numeric(shown["values"], layout.x):
             shown = shown.assign(_margins(selected.isel(layout.shown), shown["values"]))
         shown = shown.sortby([dim for dim in (layout.x, layout.y) if dim and is_numeric(shown["values"], dim)])
-        figure = _draw(shown, layout, axis_label(shown["values"].rename(name)))
-        caption = ", ".join(filter(None, [values_label(shown["values"], _fixed(shown["values"])), *notes]))
+        label = axis_label(shown["values"].rename(name))
+        figure = _draw(shown, layout, label)
+        details = ", ".join(filter(None, [fixed_label(shown["values"]), *notes]))
+        caption = f"{label}: {details}" if details else ""
         figure.suptitle(textwrap.fill(caption, int(10 * figure.get_figwidth())))
     return figure
 
 
 def _default_variable(result: xr.Dataset, view: View) -> str:
-    if "k_z" in result and not (view.mean or view.weights is not None or view.y):
-        return "k_z"
+    if "bands" in result and not (view.mean or view.weights is not None or view.y):
+        return "bands"
     return "reflectance" if "reflectance" in result else str(next(iter(result.data_vars)))
 
 
@@ -97,18 +97,9 @@ def _margins(result: xr.Dataset, values: xr.DataArray) -> dict[str, xr.DataArray
     margins = threshold_margins(result)
     if margins is None:
         return {}
-    margins = margins.reset_coords(drop=True).squeeze([dim for dim, size in margins.sizes.items() if size == 1])
-    averaged = [dim for dim in margins.dims if dim not in (*values.dims, "side", "rank")]
-    return {"margins": (margins.isel(rank=[0]).max(averaged) if averaged else margins).reset_coords(drop=True)}
-
-
-def _fixed(values: xr.DataArray) -> list[str]:
-    """The scalar coordinates that are worth a mention: all but the default direction."""
-    return [
-        "order" if name == "h" else str(name)
-        for name, coordinate in values.coords.items()
-        if coordinate.ndim == 0 and name not in ("k", "order") and not (name in ("theta", "phi") and coordinate == 0)
-    ]
+    margins = margins.squeeze([dim for dim in margins.dims[2:] if margins.sizes[dim] == 1])
+    averaged = [dim for dim in margins.dims[2:] if dim not in values.dims]
+    return {"margins": (margins.isel(_rank=[0]).max(averaged) if averaged else margins).reset_coords(drop=True)}
 
 
 def _draw(shown: xr.Dataset, layout: Arrangement, label: str) -> Figure:
@@ -126,6 +117,8 @@ def _draw(shown: xr.Dataset, layout: Arrangement, label: str) -> Figure:
         else:
             panels.draw_lines(axes, panel, layout.x, layout.hue)
         axes.set_title(values_label(panel["values"], layout.facets))
+        if columns > 1 and is_numeric(shown["values"], layout.x):
+            axes.locator_params(axis="x", nbins=5)
         if number + columns >= len(indices):
             axes.set_xlabel("" if layout.x == "point" else axis_label(shown[layout.x]))
             axes.tick_params(labelbottom=True)

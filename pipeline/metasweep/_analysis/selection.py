@@ -18,7 +18,7 @@ _QUANTITY_OF = {
     "flux_matrix": "amplitudes",
     "layer_absorptance": "layer_absorptance",
     "helicity_density": "helicity_density",
-    "k_z": "bands",
+    "bands": "bands",
 }
 
 

@@ -108,7 +108,7 @@ def _tabulate(spectrum: Spectrum, nodes: np.ndarray, nanometres: float) -> tuple
     elif callable(spectrum):
         samples = np.union1d(nodes, np.linspace(nodes[0], nodes[-1], _SAMPLES_OF_A_FUNCTION))
         values = np.broadcast_to(spectrum(samples / nanometres), samples.shape)
-    elif len(spectrum) == 2 and np.ndim(spectrum[0]) == 1 and np.shape(spectrum[0]) == np.shape(spectrum[1]):
+    elif _is_table(spectrum):
         samples, values = np.asarray(spectrum[0], float) * nanometres, np.asarray(spectrum[1], float)
     else:
         raise InputError(
@@ -119,3 +119,8 @@ def _tabulate(spectrum: Spectrum, nodes: np.ndarray, nanometres: float) -> tuple
         raise InputError("the spectrum has values that are negative or not finite; weights must be 0 or more")
     ascending = np.argsort(samples)
     return samples[ascending], values[ascending]
+
+
+def _is_table(spectrum: object) -> bool:
+    shapes = [np.shape(column) for column in spectrum] if np.iterable(spectrum) else []
+    return len(shapes) == 2 and shapes[0] == shapes[1] and len(shapes[0]) == 1 and shapes[0][0] > 1

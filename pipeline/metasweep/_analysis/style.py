@@ -1,8 +1,8 @@
 """How figures look and are labelled, and how they are saved."""
 
+import contextlib
 import os
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +25,24 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "legend.fontsize": 11,
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.wspace": 0.04,
+    "figure.constrained_layout.w_pad": 0.08,
     "hatch.linewidth": 0.5,
 }
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
 _HEADINGS = {"theta": "Polar angle θ", "phi": "Azimuth φ", "cd": "Circular dichroism"}
 
 
-def styled() -> AbstractContextManager[None]:
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
     """Figures that are made within this context get the project's look; the user's settings are left alone."""
-    return mpl.rc_context(_SETTINGS)
+    # `rc_context` would also undo the interactive mode that a notebook turns on with its first figure.
+    before = {key: mpl.rcParams[key] for key in _SETTINGS}
+    mpl.rcParams.update(_SETTINGS)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 def literal(text: object) -> str:
@@ -65,10 +74,16 @@ def value_label(coordinate: xr.DataArray) -> str:
 
 def values_label(array: xr.DataArray, names: Iterable[str]) -> str:
     """Where a slice lies along `names`."""
-    return ", ".join(
-        f"order ({array['h'].item()}, {array['k'].item()})" if name == "order" else value_label(array[name])
-        for name in names
-    )
+    return ", ".join(value_label(array[name]) for name in names)
+
+
+def fixed_label(array: xr.DataArray) -> str:
+    """The scalar coordinates, without the default direction and the columns of labelled rows."""
+    scalars = {str(name): coordinate for name, coordinate in array.coords.items() if coordinate.ndim == 0}
+    rows = tuple(f"{name}_" for name, coordinate in scalars.items() if coordinate.dtype.kind not in "fiu")
+    hidden: set[str] = {name for name in scalars if name in ("theta", "phi") and scalars[name] == 0}
+    hidden |= {name for name in scalars if name.startswith(rows) and scalars[name].dtype.kind in "fiu"}
+    return values_label(array, [name for name in scalars if name not in hidden])
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

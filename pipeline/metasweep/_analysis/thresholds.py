@@ -30,18 +30,20 @@ def threshold_wavelengths(result: xr.Dataset, side: str, index: float | None, or
         raise unknown("side", side, _SIDES)
     if not 1 <= orders <= 20 or (index is not None and not index > 0):
         raise InputError(f"orders = {orders}, index = {index}: give orders from 1 to 20 and a positive index")
-    study = _StoredStudy(result, whole_spectrum=True)
-    found = study.thresholds(xr.DataArray(index) if index else study.index(side).real, orders)
+    study, labels = _StoredStudy(result, whole_spectrum=True), _labels(orders)
+    found = study.thresholds(xr.DataArray(index) if index else study.index(side).real, labels)
     spectral = study.grid.spectral
     if spectral in found.dims:
         axis = study.grid.spectrum(study.grid.length_unit)
         found = xr.apply_ufunc(_self_consistent, found, kwargs={"axis": axis}, input_core_dims=[[spectral]])
     attrs = {"long_name": "threshold wavelength", "units": study.grid.length_unit}
-    return found.transpose(..., "order").rename("threshold").drop_attrs(deep=False).assign_attrs(attrs)
+    found = found.transpose(..., "_order").rename(_order="order")
+    found = found.assign_coords(h=("order", labels[:, 0]), k=("order", labels[:, 1]))
+    return found.rename("threshold").drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def threshold_margins(result: xr.Dataset) -> xr.DataArray | None:
-    """(side, rank, ...): the longest few thresholds over each point's wavelength, less 1. None where there are none.
+    """(_side, _rank, ...): the longest few thresholds over each point's wavelength, less 1; None if there are none.
 
     A half space that is opaque, or whose material cannot be read again, is left out.
     """
@@ -51,12 +53,21 @@ def threshold_margins(result: xr.Dataset) -> xr.DataArray | None:
             study = _StoredStudy(result, whole_spectrum=False)
             index = study.index(side)
             if side == "reflection" or index.imag.max() < _OPAQUE:
-                found = study.thresholds(index.real, 2).drop_vars(["h", "k"])
-                longest = found.copy(data=-np.sort(-found.values)).isel(order=slice(_RANKS)).rename(order="rank")
+                found = study.thresholds(index.real, _labels(2))
+                longest = found.copy(data=-np.sort(-found.values)).isel(_order=slice(_RANKS)).rename(_order="_rank")
                 margins[side] = longest.reset_coords(drop=True) / wavelengths(result) - 1
         except InputError:
             continue
-    return xr.concat(xr.broadcast(*margins.values()), "side").assign_coords(side=list(margins)) if margins else None
+    if not margins:
+        return None
+    sides = xr.concat(xr.broadcast(*margins.values()), "_side").assign_coords(_side=list(margins))
+    return sides.transpose("_side", "_rank", ...)
+
+
+def _labels(orders: int) -> np.ndarray:
+    """(h, k) of every order but the zeroth; (G, 2)."""
+    steps = range(-orders, orders + 1)
+    return np.array([(h, k) for h in steps for k in steps if h or k])
 
 
 def _self_consistent(thresholds: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -92,10 +103,8 @@ class _StoredStudy:
         medium = self._medium(side)
         return self._evaluate(combine(_greater_index, medium["epsilon"], medium["mu"], medium["kappa"]))
 
-    def thresholds(self, index: xr.DataArray, orders: int) -> xr.DataArray:
+    def thresholds(self, index: xr.DataArray, labels: np.ndarray) -> xr.DataArray:
         """λ with |k∥ + g| = n k0. For k∥ = k0 s, that is 2π (√((s·g)² + (n² - s²) g²) - s·g) / g²."""
-        steps = range(-orders, orders + 1)
-        labels = np.array([(h, k) for h in steps for k in steps if h or k])
         lattice = self._evaluate(lattice_field(Lattice.model_validate(self._keys["lattice"]), self._scope))
         theta, phi = (xr.ufuncs.radians(self._evaluate(self._scope.real(name, name))) for name in ("theta", "phi"))
         sine = xr.ufuncs.sin(theta)
@@ -107,16 +116,12 @@ class _StoredStudy:
                 lambda cells: reciprocal_vectors(cells.reshape(-1, 2, 2), labels).reshape(*cells.shape[:-2], -1, 2),
                 lattice,
                 input_core_dims=[["_vector", "_component"]],
-                output_core_dims=[["order", "_component"]],
+                output_core_dims=[["_order", "_component"]],
             )
             gx, gy = g.isel(_component=0), g.isel(_component=1)
             along, square = sine * (gx * xr.ufuncs.cos(phi) + gy * xr.ufuncs.sin(phi)), gx**2 + gy**2
             found = 2 * np.pi * ((along**2 + (index**2 - sine**2) * square) ** 0.5 - along) / square
-        return (
-            found.where(found > 0)
-            .transpose(..., "order")
-            .assign_coords(h=("order", labels[:, 0]), k=("order", labels[:, 1]))
-        )
+        return found.where(found > 0).transpose(..., "_order")
 
     def _medium(self, side: str) -> dict[str, Field]:
         from_below = self._keys.get("illumination", {}).get("side") == "bottom"

@@ -1,0 +1,110 @@
+"""`example`, `plot`, `export` and `check --draw` as a user calls them, and the shipped studies."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metasweep
+from metasweep._cli import main
+from metasweep._study import resolve
+
+ROOT = Path(__file__).parents[2]
+POINTS = {
+    "examples/cd_enhancement": 146_682,
+    "examples/cd_reference": 522,
+    "examples/photonic_crystal": 301,
+    "examples/quickstart": 213,
+    "examples/solar_cell": 243_006,
+    "examples/solar_cell_angles": 433_080,
+    "examples/solar_cell_flat": 18_045,
+    "benchmarks/workloads/cd_map": 250_000,
+    "benchmarks/workloads/crystal": 10_000,
+    "benchmarks/workloads/oblique": 50_125,
+    "benchmarks/workloads/three_particles": 10_000,
+}
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Calls the program in an empty folder, and gives its exit code and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments) -> tuple[int, str]:
+        monkeypatch.setattr(sys, "argv", ["metasweep", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """A coarse solar-cell study."""
+    study = metasweep.Study.from_file(ROOT / "examples/solar_cell.toml")
+    sweep = {**study.sweep, "wavelength": np.linspace(500, 1100, 7), "size": [460, 700]}
+    path = tmp_path_factory.mktemp("result") / "solar_cell.zarr"
+    metasweep.run(study.replace(sweep=sweep), path, workers=1, cache=False, progress=False)
+    return path
+
+
+@pytest.mark.parametrize("name", POINTS)
+def test_shipped_study_is_valid_and_of_its_stated_size(name):
+    assert resolve(ROOT / f"{name}.toml").points == POINTS[name]
+
+
+def test_examples_are_listed_and_written_but_edits_are_kept(command):
+    code, listing = command("example")
+    assert code == 0
+    assert [f"examples/{line.split()[0]}" for line in listing.splitlines()] == [*POINTS][:7]
+    assert command("example", "quickstart")[0] == 0
+    assert Path("quickstart.toml").read_text() == (ROOT / "examples/quickstart.toml").read_text()
+    Path("quickstart.toml").write_text("mine")
+    assert command("example", "quickstart")[0] == 2
+    assert Path("quickstart.toml").read_text() == "mine"
+    assert command("example", "solar_sell") == (
+        2,
+        "error: there is no example 'solar_sell'; did you mean 'solar_cell'?\n",
+    )
+
+
+def test_plot_and_drawing_are_written(command, store):
+    assert command("plot", store, "-o", "a.png", "--sel", "size=460", "--mean", "polarization") == (0, "Wrote a.png\n")
+    assert command("check", ROOT / "examples/quickstart.toml", "--draw", "b.png")[0] == 0
+    assert all(Path(name).read_bytes().startswith(b"\x89PNG") for name in ("a.png", "b.png"))
+
+
+def test_export_selects_and_averages(command, store):
+    options = ["--sel", "cell=square,hexagonal", "--mean", "polarization", "--weights", "am1.5d", "-v", "reflectance"]
+    assert command("export", store, "-o", "mean.csv", *options)[0] == 0
+    table = pd.read_csv("mean.csv")
+    expected = metasweep.open(store).reflectance.sel(cell=["square", "hexagonal"]).mean("polarization")
+    np.testing.assert_allclose(table["reflectance"], expected.metasweep.weighted_mean().values.ravel())
+    assert "status" in table and "transmittance" not in table
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["plot", "-o", "a.doc"], ".png"),
+        (["plot", "-o", "a.png", "--sel", "size"], "NAME=VALUE"),
+        (["plot", "-o", "a.png", "--weights", "moon"], "am1.5d"),
+        (["export", "-o", "a.csv", "-v", "bands"], "bands"),
+    ],
+)
+def test_bad_arguments_exit_with_2_and_write_nothing(command, store, arguments, words):
+    code, printed = command(*arguments, store)
+    assert code == 2 and words in printed
+    assert not list(Path().iterdir())
+
+
+def test_report_sets_each_lattice_beside_the_flat_cell(store):
+    script = ROOT / "examples/solar_cell_report.py"
+    printed = subprocess.run([sys.executable, script, store], capture_output=True, text=True, check=True)
+    rows = [line.split() for line in printed.stdout.splitlines()[3:]]
+    assert len(rows) == 6 and not printed.stderr
+    assert all(size == "460" and 0 < float(coated) < float(flat) for _, size, _, coated, flat in rows)

@@ -20,11 +20,11 @@ from metasweep_solver._response import TE_TM, Request
 from metasweep_solver._structure import Problem
 
 
-def _one_point(study: Resolved, selection: dict[str, Any]) -> tuple[Problem, int, float]:
+def _one_point(study: Resolved, selection: dict[str, Any], request: Request) -> tuple[Problem, int, float]:
     """The selected point and its truncation, which is chosen as in a run where the study omits it."""
     point = [study.index_of(selection)]
     problem = study.problem_at(point)
-    near = clearances(problem)
+    near = clearances(problem, request)
     if reason := int(impossibility(near)[0]):
         raise InputError(f"layers: this point is impossible: {explain(reason)}")
     response, doubts = assess(problem, near, *study.numerics_at(point), Request(), forgetful)
@@ -39,7 +39,7 @@ def q_matrices(study: StudyLike, /, **selection: Any) -> xr.Dataset:
     `up_down` gives the amplitudes of the waves that leave upwards from those that arrive downwards, and so on.
     Rows (`outgoing`) and columns (`incoming`) run over the orders (h, k), and within each over plus and minus.
     """
-    problem, lmax, g_max = _one_point(resolve(study), selection)
+    problem, lmax, g_max = _one_point(resolve(study), selection, Request())
     stack = _fields.unsplit_stack(problem, lmax, g_max)
     h, k = np.repeat(stack.splitting.labels, 2, axis=0).T
     labels = {"h": h, "k": k, "helicity": np.tile(POLARIZATIONS[:2], len(h) // 2)}
@@ -71,7 +71,7 @@ def fields(study: StudyLike, positions: Any, /, **selection: Any) -> xr.Dataset:
         raise InputError(f"positions must be rows of three real numbers: {error}") from None
     if places.shape[1:] != (3,) or not np.isfinite(places).all():
         raise InputError(f"positions must be finite and of shape (n, 3), not {places.shape}; reshape(-1, 3) a grid")
-    problem, lmax, g_max = _one_point(resolved, selection)
+    problem, lmax, g_max = _one_point(resolved, selection, Request(helicity=True))
     # Below θ = 0 the kernel's azimuth is φ + 180°, where θ̂ and φ̂ have the opposite signs.
     sign = -1 if problem.theta[0] < 0 else 1
     electric, magnetic = _fields.fields(problem, lmax, g_max, places) @ (sign * np.hstack([np.eye(2), TE_TM]))

@@ -55,7 +55,7 @@ class Job:
         for size in _SEARCHED:
             points = sample(self.study, size)
             for part in slices(len(points), 2**16):
-                reasons = impossibility(clearances(self.study.problem_at(points[part])))
+                reasons = impossibility(clearances(self.study.problem_at(points[part]), self._outputs.request))
                 if not reasons.all():
                     return
                 found |= np.bitwise_or.reduce(reasons)
@@ -79,7 +79,7 @@ class Job:
 
     def _compute(self, region: Region, memo: Memo) -> BlockResult:
         problem = self.study.problem(region)
-        near = clearances(problem)
+        near = clearances(problem, self._outputs.request)
         arrays = {
             name: np.full((problem.size, *variable.trailing.values()), variable.fill, variable.dtype)
             for name, variable in self.layout.variables.items()

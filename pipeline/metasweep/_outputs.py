@@ -1,5 +1,6 @@
 """The variables of a result: what each is called and means, and how it follows from the kernel's response."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,11 +28,12 @@ class Outputs:
         self.automatic = numerics.lmax is None or numerics.g_max is None
         self.amplitudes = "amplitudes" in asked
         self.request = Request(
-            orders=_order_labels(study) if "orders" in asked else None,
             absorbed="layer_absorptance" in asked,
             helicity="helicity_density" in asked,
             bands=study.study.output.band_count if "bands" in asked else 0,
         )
+        if "orders" in asked:
+            self.request = dataclasses.replace(self.request, orders=_order_labels(study, self.request))
         self.coords: dict[str, Coordinate] = {}
         self.variables: dict[str, Variable] = {}
 
@@ -126,7 +128,7 @@ def _directions(problem: Problem, labels: np.ndarray) -> Iterator[tuple[str, np.
     yield "order_phi", np.degrees(np.where(q == 0, problem.phi[:, None], np.angle(q)))
 
 
-def _order_labels(study: Resolved) -> np.ndarray:
+def _order_labels(study: Resolved, request: Request) -> np.ndarray:
     """Every order that is kept, or with an automatic g_max that can carry power away, at some point; (G, 2)."""
     sets = [np.zeros((1, 2), np.int64)]
     for part in slices(study.points, 2**16):
@@ -134,7 +136,7 @@ def _order_labels(study: Resolved) -> np.ndarray:
         problem = study.problem_at(points)
         if problem.lattice is None or not particles_of(problem.inner):
             break
-        near = clearances(problem)
+        near = clearances(problem, request)
         possible = np.flatnonzero(~near.impossible)
         problem, near, (lmax, g_max, tolerance) = take((problem, near, study.numerics_at(points)), possible)
         if len(possible) and problem.lattice is not None:

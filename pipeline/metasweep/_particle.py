@@ -19,7 +19,7 @@ from metasweep._tmat_writer import Scatterer, write_tmat
 from metasweep_solver import _structure as kernel
 from metasweep_solver._cross_sections import mean_cross_sections
 from metasweep_solver._media import is_lossless, wavenumbers
-from metasweep_solver._shapes import circumscribing_radius, half_widths, media_of
+from metasweep_solver._shapes import far_field_lmax, half_widths, media_of
 from metasweep_solver._tmatrices import isolated_tmatrices
 
 _HELICITIES = ["plus", "minus"]
@@ -188,8 +188,7 @@ def _check(body: kernel.Particle, host: kernel.Medium, k0: np.ndarray, lmax: int
     if lmax is None:
         if not media_of(shape):
             return
-        size = (np.abs(wavenumbers(host, k0)).max(axis=1) * circumscribing_radius(shape)).max()
-        if (lmax := int(size + 4 * np.cbrt(size) + 2)) > limits.LMAX:
+        if (lmax := far_field_lmax(shape, host, k0)) > limits.LMAX:
             raise InputError(f"the particle is so large that it needs lmax {lmax}, and the limit is {limits.LMAX}")
     if lmax not in range(1, limits.LMAX + 1):
         raise InputError(f"lmax must be a whole number from 1 to the limit {limits.LMAX}, not {brief(lmax)}")

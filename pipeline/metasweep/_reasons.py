@@ -6,7 +6,10 @@ from collections.abc import Mapping
 REASONS: Mapping[int, tuple[str, str]] = {
     1: ("overlap", "particles overlap; widen the lattice or shrink them"),
     2: ("crosses_interface", "a particle overlaps a layer of another material; thicken its layer or move it"),
-    4: ("invalid_geometry", "a length, an angle or a material constant is out of range here"),
+    4: (
+        "invalid_geometry",
+        "a length or angle is out of range, ε or μ is 0, or no light travels in the incident medium",
+    ),
     8: ("solver_failed", "the solver gave no finite result"),
     16: ("tolerance_not_met", "the tolerance is not met; `error_estimate` says by how much"),
     32: ("order_dropped", "g_max drops a diffraction order that propagates; raise g_max or omit it"),

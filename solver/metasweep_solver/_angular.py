@@ -61,9 +61,9 @@ def legendre(cos: np.ndarray, lmax: int) -> np.ndarray:
 
 def helical(cos: np.ndarray, sin: np.ndarray, helicity: np.ndarray, l: np.ndarray, m: np.ndarray) -> np.ndarray:
     """d^l_{ms}(θ) = -(s τ + π) / √(l(l+1)) for the given modes, `helicity` being s = ±1; (len(cos), N)."""
-    table = pi_tau(cos, sin, int(l.max()))
+    pi, tau = pi_tau(cos, sin, int(l.max())).swapaxes(0, 1)[:, :, l, np.abs(m)]
     sign = np.where(m < 0, (-1.0) ** m, 1)
-    return -sign * (helicity * table[:, 1, l, abs(m)] + np.sign(m) * table[:, 0, l, abs(m)]) / _LADDER[l]
+    return -sign * (helicity * tau + np.sign(m) * pi) / _LADDER[l]
 
 
 @functools.cache

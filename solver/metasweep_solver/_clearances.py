@@ -7,7 +7,8 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, groups
 from metasweep_solver._lattice import cell_area, dual, reduced
-from metasweep_solver._media import are_same, wavenumbers
+from metasweep_solver._media import are_same, refractive_index, wavenumbers
+from metasweep_solver._response import Request
 from metasweep_solver._shapes import axis_of, circumscribing_radius, half_height, half_widths, media_of
 from metasweep_solver._structure import (
     Cylinder,
@@ -73,7 +74,15 @@ class _Placed:
         return particle.position + np.column_stack([self.offset, -self.depth - self.layer.thickness / 2])
 
 
-def clearances(problem: Problem) -> Clearances:
+def clearances(problem: Problem, request: Request) -> Clearances:
+    """A request to look inside the stack needs the field at each layer's faces, as an interface there would."""
+    if request.bands:
+        # The bands are those of an endless crystal, in which every copy has neighbours.
+        inner = (
+            dataclasses.replace(part, count=np.maximum(part.count, 2)) if isinstance(part, Repeat) else part
+            for part in problem.inner
+        )
+        problem = dataclasses.replace(problem, inner=tuple(inner))
     found = Clearances.empty(problem.size)
     with np.errstate(all="ignore"):
         found.invalid[:] = _is_invalid(problem)
@@ -88,7 +97,7 @@ def clearances(problem: Problem) -> Clearances:
             np.minimum(part.count, sum(_COPIES[0]) + 1) for part in walk(problem.inner) if isinstance(part, Repeat)
         ]
         for points in groups([np.zeros(problem.size), *counts]):
-            _copy(_measure(take(problem, points)), each, slice(None), points)
+            _copy(_measure(take(problem, points), request.looks_inside), each, slice(None), points)
     _copy(each, found, member, valid)
     return found
 
@@ -102,6 +111,7 @@ def _is_invalid(problem: Problem) -> np.ndarray:
     layers = layers_of(problem.inner)
     shapes = [particle.shape for layer in layers for particle in layer.particles]
     invalid = ~(problem.k0 > 0) | ~(np.abs(problem.theta) < np.pi / 2)
+    invalid |= refractive_index(problem.incident_medium).real == 0  # No wave brings power through it.
     for array in arrays_of(problem):
         rows = array[:1] if array.strides[0] == 0 else array
         invalid |= ~np.isfinite(rows).reshape(len(rows), -1).all(axis=1)
@@ -123,11 +133,14 @@ def _is_invalid(problem: Problem) -> np.ndarray:
 
 
 def _geometry(problem: Problem) -> list[np.ndarray]:
-    """Every length and angle, and which media equal each host."""
+    """Every length and angle, and which media are equal."""
     layers = layers_of(problem.inner)
-    media = {id(medium): medium for medium in (problem.top, problem.bottom, *(layer.medium for layer in layers))}
-    hosts = {id(layer.medium): layer.medium for layer in layers if layer.particles}
-    arrays = [are_same(host, medium) for host in hosts.values() for medium in media.values()]
+    media = [problem.top, problem.bottom, *(layer.medium for layer in layers)]
+    first, member = distinct(arrays_of(tuple(media)))
+    values = np.stack([np.column_stack(list(arrays_of(take(medium, first)))) for medium in media], axis=1)
+    # Each medium is labelled by the first that equals it.
+    labels = [(values[:, i, None] == values[:, : i + 1]).all(axis=2).argmax(axis=1) for i in range(len(media))]
+    arrays = [np.column_stack(labels)[member]]
     arrays += arrays_of(problem.lattice)
     for part in walk(problem.inner):
         arrays += [part.count, part.shift] if isinstance(part, Repeat) else [part.thickness]
@@ -164,31 +177,35 @@ def _unrolled(parts: tuple[Layer | Repeat, ...], depth: np.ndarray, offset: np.n
     return placed
 
 
-def _room(host: Medium, beyond: list[_Placed], half_space: Medium) -> np.ndarray:
-    """How far the host goes on through the layers `beyond`."""
-    room, going = np.zeros(len(host.mu)), np.ones(len(host.mu), bool)
-    for placed in beyond:
-        going &= are_same(host, placed.layer.medium) | (placed.layer.thickness == 0)
-        if not going.any():
-            return room
-        room += going * placed.layer.thickness
-    return np.where(going & are_same(host, half_space), np.inf, room)
+def _rooms(stack: list[_Placed], half_space: Medium) -> list[np.ndarray]:
+    """How far each layer's medium goes on beyond it, towards the `half_space` with which `stack` begins."""
+    rooms, medium, depth = [], half_space, np.full(len(half_space.mu), np.inf)
+    for layer in (placed.layer for placed in stack):
+        rooms.append(np.where(are_same(layer.medium, medium), depth, 0))
+        present = layer.thickness > 0
+        depth = np.where(present, rooms[-1] + layer.thickness, depth)
+        medium = Medium(
+            *(np.where(present, *pair) for pair in zip(arrays_of(layer.medium), arrays_of(medium), strict=True))
+        )
+    return rooms
 
 
-def _measure(problem: Problem) -> Clearances:
+def _measure(problem: Problem, every_face: bool) -> Clearances:
     assert problem.lattice is not None
     found, lattice = Clearances.empty(problem.size), reduced(problem.lattice)
     stack = _unrolled(problem.inner, np.zeros(problem.size), np.zeros((problem.size, 2)), 0)
     sites = []
+    rooms_above, rooms_below = _rooms(stack, problem.top), _rooms(stack[::-1], problem.bottom)[::-1]
     for number, placed in enumerate(stack):
         layer = placed.layer
-        if layer.particles:
-            above = _room(layer.medium, stack[:number][::-1], problem.top) + layer.thickness / 2
-            below = _room(layer.medium, stack[number + 1 :], problem.bottom) + layer.thickness / 2
+        above, below = rooms_above[number] + layer.thickness / 2, rooms_below[number] + layer.thickness / 2
         for particle in layer.particles:
             distance = np.minimum(above - particle.position[:, 2], below + particle.position[:, 2])
             found.crosses_interface[:] |= half_height(particle) > distance * _TOUCHING
             _note_passage(found, particle, particle, 2 * distance)
+            if every_face:
+                distance = np.maximum(layer.thickness / 2 - np.abs(particle.position[:, 2]), half_height(particle))
+                _note_passage(found, particle, particle, np.where(distance > 0, 2 * distance, np.inf))
             sites.append((number, particle, placed.centre(particle)))
     reach = max((float(circumscribing_radius(particle.shape).max()) for _, particle, _ in sites), default=0)
     highest = np.maximum.accumulate([centre[:, 2] for *_, centre in sites][::-1])[::-1]

@@ -18,7 +18,9 @@ import platformdirs
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity must survive, so that a failed point shows: no "nnan" and no "ninf".
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+_njit: Any = functools.partial(
+    numba.njit, nogil=True, error_model="numpy", fastmath={"contract", "nsz", "arcp"}, no_cfunc_wrapper=True
+)
 
 
 def ensure_compiled() -> None:
@@ -28,12 +30,12 @@ def ensure_compiled() -> None:
 
 def inner(function: Function) -> Function:
     """Mark a function that only compiled loops call. It allocates nothing, and so need not count references."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, _njit(function, no_cpython_wrapper=True, _nrt=False))
 
 
 def allocating(function: Function) -> Function:
     """Mark a function that only compiled loops call, and that returns new arrays."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    return cast(Function, _njit(function, no_cpython_wrapper=True, _nrt=True))
 
 
 def compiled(arguments: str) -> Callable[[Function], Function]:
@@ -43,7 +45,7 @@ def compiled(arguments: str) -> Callable[[Function], Function]:
         types, _ = numba.core.sigutils.normalize_signature(f"({arguments},)")
         dtypes = [np.dtype(str(kind.dtype)) if isinstance(kind, numba.types.Array) else None for kind in types]
         with _cache_in_use() as cache:
-            loop = numba.njit(types, cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(function)
+            loop = _njit(types, cache=cache)(function)
 
         @functools.wraps(function)
         def call(*values: Any) -> Any:
@@ -66,7 +68,6 @@ def _cache_folder() -> Path | None:
     package = Path(__file__).parent
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
     digest = hashlib.sha256(b"".join(source for source in sources if b"_compiled import" in source))
-    digest.update(repr(_OPTIONS).encode())
     roots = [package / "__pycache__", platformdirs.user_cache_path("metasweep-kernel")]
     if "NUMBA_CACHE_DIR" in os.environ:
         roots.insert(0, Path(os.environ["NUMBA_CACHE_DIR"]))

@@ -1,6 +1,5 @@
 """One point in full: the Q-matrices of its stack, and its fields outside the planes of the particles."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -82,7 +81,7 @@ def _located(
 ) -> Iterator[tuple[np.ndarray, int, Plane, Plane, np.ndarray]]:
     """The points in each slab, the waves at its top and bottom, and the positions from its top."""
     scene, parts, spans = stack.batch.scene, list[QMatrices](), []
-    for previous, item in itertools.pairwise((None, *items)):
+    for previous, item in zip((None, *items), items, strict=False):
         if isinstance(previous, int) and isinstance(item, int):
             parts.append(film_matrices(scene, stack.batch.orders, [previous, item], np.zeros((1, 2))))
         spans.append((len(parts), len(parts := parts + stack.parts((item,)))))

@@ -7,13 +7,16 @@ LLVM directly. They are portable: LLVM splits a vector into whatever the process
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from metasweep_solver._compiled import inner
 
 WIDTH = 4
+
+# Callers leave out the first argument of an intrinsic, which its declared type does not know.
+intrinsic: Any = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 2 * WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), 2 * WIDTH)

@@ -50,7 +50,8 @@ def order_sets(lattice: np.ndarray, g_max: np.ndarray) -> tuple[list[np.ndarray]
     basis = 2 * np.pi * dual(lattice)
     metric = (basis @ basis.mT).reshape(-1, 4)[:, [0, 1, 3]]
     known: dict[bytes, int] = {}
-    sets, which = [], np.empty(len(first), np.int64)
+    sets: list[np.ndarray] = []
+    which = np.empty(len(first), np.int64)
     for part in slices(len(first), 2**20 // len(box)):
         inside = metric[part] @ products <= g_max[part, None] ** 2
         for row, key in enumerate(map(bytes, np.packbits(inside, axis=1))):

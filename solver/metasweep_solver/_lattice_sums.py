@@ -45,5 +45,5 @@ def lattice_sums(scene: Scene, sheet: Sheet, g_max: np.ndarray, memo: Memo) -> L
         lattice = key[:, 4:8].reshape(-1, 2, 2)
         return ewald_sums(key[:, 0] + 1j * key[:, 1], key[:, 2:4], lattice, key[:, 8:11], key[:, 11], degree)
 
-    values = np.require(memo(f"lattice/degree-{degree}", keys, compute), complex, "CW")
+    values = np.require(memo(f"lattice/degree-{degree}", keys, compute), complex, ["C", "W"])
     return LatticeSums(values, index.reshape(-1, 2, particles, particles)[member])

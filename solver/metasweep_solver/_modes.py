@@ -2,11 +2,14 @@
 
 import functools
 import math
+from typing import TypeVar
 
 import numpy as np
 
+Degree = TypeVar("Degree", int, np.ndarray)
 
-def mode_count(lmax: int) -> int:
+
+def mode_count(lmax: Degree) -> Degree:
     return 2 * lmax * (lmax + 2)
 
 

@@ -84,8 +84,8 @@ class PlainSolver:
 
     def coupling(self, k: np.ndarray, offset: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Σ_R C(offset - R) exp(i k∥·R) between modes that are given as (helicity, l, m)."""
-        arguments = (np.repeat(array, 2, axis=0) for array in (self.parallel[None], self.lattice, offset[None]))
-        sums = ewald_sums(k, *arguments, np.full(2, -1), 2 * self.lmax)  # type: ignore[call-arg]
+        parallel, lattice, offsets = np.array([self.parallel] * 2), self.lattice[[0, 0]], np.array([offset] * 2)
+        sums = ewald_sums(k, parallel, lattice, offsets, np.full(2, -1), 2 * self.lmax)
         table, (s, l, m), (s2, l2, m2) = translation_table(self.lmax), rows[:, :, None], columns
         start, total = table.start[l * l + l + m - 1, l2 * l2 + l2 + m2 - 1], np.zeros((len(s), len(s2)), complex)
         for p in range(2 * self.lmax + 1):

@@ -69,8 +69,8 @@ class PlaneWaves:
 
         Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity.
         """
-        arrays = (array[points] for array in self._arrays)
-        return _maps(*arrays, self._roots, *_terms(basis), basis.size, max(basis.lmaxes))
+        k, cos, q, directions, positions, area = (array[points] for array in self._arrays)
+        return _maps(k, cos, q, directions, positions, area, self._roots, *_terms(basis), basis.size, max(basis.lmaxes))
 
 
 @functools.lru_cache(maxsize=128)

@@ -12,6 +12,8 @@ from metasweep_solver._linear import solve
 
 Matrix = np.ndarray | None
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class QMatrices:
@@ -78,30 +80,50 @@ def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray
     return solve(system, *map(dense, sources))
 
 
-def coupled(above: QMatrices, below: QMatrices) -> QMatrices:
-    """Two layers as one, with all reflections between them."""
-    turned = _through(above.down_up, below.up_up)
+def coupled(above: QMatrices, below: QMatrices, glide: np.ndarray | None = None) -> QMatrices:
+    """Two layers as one, with all reflections between them. A `glide` that the whole has halves the work."""
+    turned = _through(above.down_up, below.up_up) if glide is None else None
     sources = [above.down_down] if turned is None else [above.down_down, turned]
     from_top, *rest = _summed_bounces(_through(above.down_up, below.up_down), *sources)
+    up_down = _either(above.up_down, _through(above.up_up, _through(below.up_down, from_top)))
+    down_down = product(below.down_down, from_top)
+    if glide is not None and up_down is not None:
+        return QMatrices(_upside_down(down_down, glide), up_down, _upside_down(up_down, glide), down_down)
     from_bottom = rest[0] if rest else None
-    return QMatrices(
-        up_up=product(above.up_up, _plus(below.up_up, _through(below.up_down, from_bottom))),
-        up_down=_either(above.up_down, _through(above.up_up, _through(below.up_down, from_top))),
-        down_up=_either(below.down_up, _through(below.down_down, from_bottom)),
-        down_down=product(below.down_down, from_top),
+    up_up = product(above.up_up, _plus(below.up_up, _through(below.up_down, from_bottom)))
+    return QMatrices(up_up, up_down, _either(below.down_up, _through(below.down_down, from_bottom)), down_down)
+
+
+def _upside_down(matrix: np.ndarray, glide: np.ndarray) -> np.ndarray:
+    """A dense matrix after a mirror in z, which exchanges the helicities, and a shift with phases `glide` (P, G)."""
+    points, orders = glide.shape
+    factors = (glide[:, :, None] * glide[:, None, :])[:, :, None, :, None]
+    return (matrix.reshape(points, orders, 2, orders, 2)[:, :, ::-1, :, ::-1] * factors).reshape(matrix.shape)
+
+
+def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
+    """Whether a dense layer looks the same from below, but for a shift of half a lattice vector or none."""
+    if layer.up_up.ndim != 3 or layer.up_down is None or layer.down_up is None or np.abs(glide.imag).max() > _ROUNDING:
+        return False
+    return all(
+        np.abs(_upside_down(dense(first), glide) - dense(second)).max() < _ROUNDING
+        for first, second in ((layer.down_down, layer.up_up), (layer.up_down, layer.down_up))
     )
 
 
-def repeated(layer: QMatrices, count: int) -> list[QMatrices]:
-    """`count` copies by doubling, as up to two parts that are left to couple: the last step is often cheaper so."""
+def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> list[QMatrices]:
+    """`count` copies by doubling, as up to two parts that are left to couple: the last step is often cheaper so.
+
+    `phases` (P, G) are those of the shift with which the layer ends.
+    """
     if count < 2:
         return [layer] * count
-    half = layer
+    half, glide = layer, phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
     for bit in bin(count // 2)[3:]:
-        half = coupled(half, half)
+        half = coupled(half, half, glide)
         if bit == "1":
-            half = coupled(half, layer)
-    return [half, coupled(half, layer) if count % 2 else half]
+            half = coupled(half, layer, glide)
+    return [half, coupled(half, layer, glide) if count % 2 else half]
 
 
 def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:

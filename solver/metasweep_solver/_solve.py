@@ -71,7 +71,7 @@ def gathered(size: int, parts: Iterable[tuple[np.ndarray | slice, Response]]) ->
 
 def _stored(problem: Problem, lmax: int) -> int:
     """About how many numbers the T-matrices and lattice sums take."""
-    pieces = []
+    pieces: list[tuple[int, tuple]] = []
     for layer in layers_of(problem.inner):
         host = (problem.k0, layer.medium)
         pieces += [(4 * pattern_of(p, lmax).width, (p.shape, p.rotation, host)) for p in layer.particles]

@@ -58,7 +58,8 @@ class Stack:
                 parts.append(self.sheet(item))
             elif isinstance(item, Block):
                 count = int(item.count[0])
-                parts += repeated(self.period(item), count) + self.moved(-count * item.shift)
+                parts += repeated(self.period(item), count, self._phases(item.shift))
+                parts += self.moved(-count * item.shift)
         joined = parts[:1]
         for part in parts[1:]:
             joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
@@ -69,9 +70,10 @@ class Stack:
 
     def moved(self, shift: np.ndarray) -> list[QMatrices]:
         """The layer, if any, below which positions count from `shift` (P, 2)."""
-        if not shift.any():
-            return []
-        return [transparent(np.exp(1j * np.einsum("pgx,px->pg", self.batch.orders.g, shift)))]
+        return [transparent(self._phases(shift))] if shift.any() else []
+
+    def _phases(self, shift: np.ndarray) -> np.ndarray:
+        return np.exp(1j * np.einsum("pgx,px->pg", self.batch.orders.g, shift))
 
     def period(self, block: Block) -> QMatrices:
         """One copy of a block, ending in the frame of the next."""

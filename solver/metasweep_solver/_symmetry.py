@@ -113,7 +113,7 @@ def _maps_onto(source: TMatrices, target: TMatrices, points: np.ndarray, angle: 
         moved = moved * np.exp(1j * turn[:, None] * changes)[:, change - changes[0]]
     difference = np.abs(moved - target.values[target.index[points[first]]][:, images])
     allowed = _ROUNDING * np.maximum.reduceat(np.abs(moved), starts, axis=1)
-    return (np.maximum.reduceat(difference, starts, axis=1) <= allowed).all(axis=1)[member]
+    return (np.maximum.reduceat(difference, starts, axis=1) - allowed).max(axis=1)[member] <= 0
 
 
 class _Tester:

@@ -14,7 +14,7 @@ from metasweep_solver._memo import Memo, forgetful
 from metasweep_solver._mie import mie_coefficients
 from metasweep_solver._modes import lmax_of, mode_count, mode_index, mode_labels
 from metasweep_solver._null_field import Body, null_field_blocks
-from metasweep_solver._shapes import circumscribing_radius, half_widths, own_lmax
+from metasweep_solver._shapes import far_field_lmax, half_widths, own_lmax
 from metasweep_solver._structure import (
     Cylinder,
     Medium,
@@ -164,9 +164,6 @@ def _rotated(upright: TMatrices, rotation: np.ndarray) -> TMatrices:
 def isolated_tmatrices(
     particle: Particle, host: Medium, k0: np.ndarray, lmax: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Dense T-matrices (P, N, N) and their errors (P,). With no `lmax`, Wiscombe's rule for the far field sets it."""
-    if lmax is None:
-        size = float((np.abs(wavenumbers(host, k0)).max(axis=1) * circumscribing_radius(particle.shape)).max())
-        lmax = own_lmax(particle.shape) or int(size + 4 * np.cbrt(size) + 2)
-    found = tmatrices(particle, host, k0, lmax)
+    """Dense T-matrices (P, N, N), by default up to `far_field_lmax`, and their errors (P,)."""
+    found = tmatrices(particle, host, k0, lmax or far_field_lmax(particle.shape, host, k0))
     return found.dense(), found.errors[found.index]

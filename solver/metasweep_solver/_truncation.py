@@ -52,9 +52,11 @@ class _Ladder:
         if self.fixed_g_max is not None:
             return self.fixed_g_max, np.ones(len(rung))
         near = self.clearances
-        # Over the gap an order decays by exp(-γ gap), while degree l couples to it with (γ r)^2l.
+        # Over the gap an order decays by exp(-γ gap). The multipoles win back up to exp(γ gap tightness) of that,
+        # or less where their degree is low.
         tightness = np.minimum(near.tightness, 1.5) if self.fixed_lmax is None else np.clip(near.tightness, 1, 1.5)
-        decay = -0.6 * np.log(self.tolerance) + rung * (0.3 + 1.3 * tightness**2)
+        digits = 2 - np.log(self.tolerance)
+        decay = np.minimum(digits / np.maximum(1 - tightness, 0), digits + 1.5 * rung * tightness) + 0.3 * rung
         evanescent = np.hypot(self.wavenumber, decay / np.maximum(near.gap, 1e-3 / self.g_limit)) + self.tangential
         wanted = np.minimum(evanescent, plateau_middle(rung, near.cut_radius))
         # Under the limit too, g_max keeps growing, so that the changes still show what the orders add.
@@ -65,7 +67,7 @@ class _Ladder:
         """A ratio of successive changes below which a small change is taken for chance; (P,)."""
         crowding = np.minimum(self.clearances.crowding, 1)
         rate = (crowding / (1 + np.sqrt(1 - crowding**2))) ** 2
-        return np.where(self.clearances.cut_radius > 0, 0.5, 0.04 + 0.26 * rate)
+        return np.where(self.clearances.cut_radius > 0, 0.5, 0.04 + 0.36 * rate)
 
 
 def _ladder(
@@ -131,13 +133,13 @@ def converge(
         here = take(ladder, points)
         degree, (radius, shortfall) = here.lmax(rung), here.g_max(rung)
         response = solve_each(take(problem, points), degree, radius, request, memo)
-        values, rate = _measured(response), here.slowest_rate()
+        values, rate, is_cut = _measured(response), here.slowest_rate(), here.clearances.cut_radius > 0
         if climbed == 0:
             change = remembered = estimate = np.full(len(points), np.inf)
         else:
             earlier, change = change, np.abs(values - previous).max(axis=1)
             remembered = change if climbed == 1 else np.maximum(change, rate * remembered)
-            estimate = remembered * _remainder(change, earlier, rate, here.clearances.cut_radius > 0) * shortfall**3
+            estimate = remembered * _remainder(change, earlier, rate, is_cut) * shortfall**3
             estimate[np.isnan(estimate)] = np.inf
         response |= {"lmax": degree.copy(), "g_max": radius.copy(), "error_estimate": estimate.copy()}
         if best:
@@ -147,7 +149,9 @@ def converge(
                 best[name][points[better]] = found[better]
         else:
             best = response
-        going = (estimate > 0.7 * here.tolerance) & (rung + _STEP <= here.top) & np.isfinite(values).all(axis=1)
+        # On a plateau the changes scatter, so that a single one says little.
+        unsure = (estimate > 0.7 * here.tolerance) | (is_cut & (climbed < 2))
+        going = unsure & (rung + _STEP <= here.top) & np.isfinite(values).all(axis=1)
         points, rung, previous = points[going], rung[going] + _STEP, values[going]
         change, remembered = change[going], remembered[going]
         if not len(points):
@@ -173,4 +177,5 @@ def _tmatrix_effect(problem: Problem, best: Response, memo: Memo) -> np.ndarray:
         rival = solve_each(take(problem, points), best["lmax"][points], best["g_max"][points], Request(), memo, True)
         factor = EDGE_REMAINDER if any(isinstance(shape, Cylinder) for shape in shapes) else 2
         effect[points] = factor * np.abs(_measured(rival) - _measured(best)[points]).max(axis=1)
+        effect += best["tmatrix_error"]  # The difference can vanish by chance at a point where the error does not.
     return np.where(np.isnan(effect), np.inf, effect)

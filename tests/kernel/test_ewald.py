@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import special
-from structures import over_seeds
 
 from metasweep_solver._ewald import ewald_sums
+from structures import over_seeds
 
 LATTICE = np.array([[1.0, 0.0], [2.3, 1.1]])
 

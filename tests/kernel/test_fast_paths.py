@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from structures import array_study, changed, film, over_seeds, random_study, solve, sphere
 
 from metasweep._study import resolve
 from metasweep_solver._memo import forgetful
@@ -10,6 +9,7 @@ from metasweep_solver._plain import PlainSolver
 from metasweep_solver._scene import stage
 from metasweep_solver._structure import take
 from metasweep_solver._symmetry import structure_symmetry
+from structures import array_study, changed, film, over_seeds, random_study, solve, sphere
 
 ANGLES = {"theta": [0, 27, -27], "phi": [0, 30, 45, 90, 105, 345]}
 HEXAGONAL = {"pitch": 500, "angle": 60}
@@ -105,6 +105,13 @@ def test_every_output_is_that_of_a_slightly_disturbed_structure(name, side):
 @over_seeds(15)
 def test_random_structures(rng):
     assert_as_plain(random_study(rng))
+
+
+@pytest.mark.parametrize("shift", [[0, 0], [250, 250], [250 + 1e-6, 250]])
+@pytest.mark.parametrize("height", [0, 1e-6])
+def test_doubling_with_and_without_a_glide_plane(shift, height):
+    block = {"repeat": 11, "shift": shift, "layers": [layer(sphere(150, position=[0, 0, height]))]}
+    assert_as_plain(array_study(block, sweep={"theta": [0, 20], "phi": [0, 17]}))
 
 
 def test_a_sweep_in_which_the_symmetry_comes_and_goes():

@@ -1,7 +1,6 @@
 import mpmath
 import numpy as np
 import pytest
-from structures import over_seeds
 
 from metasweep_solver._angular import helical, wigner_matrix
 from metasweep_solver._bessel import radial_functions
@@ -11,6 +10,7 @@ from metasweep_solver._mie import mie_coefficients
 from metasweep_solver._modes import mode_labels
 from metasweep_solver._structure import Cylinder, Medium, Molecule, Particle, Sphere, Spheroid
 from metasweep_solver._tmatrices import isolated_tmatrices
+from structures import over_seeds
 
 K0 = np.ones(1)
 

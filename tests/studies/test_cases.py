@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from structures import all_particles, solve
 
 CASES = Path(__file__).parent / "cases"

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from structures import array_study, changed, film, solve, sphere
 
 import metasweep
 from metasweep._reasons import BITS
+from structures import array_study, changed, film, solve, sphere
 
 
 def reasons(study):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from structures import all_layers, all_particles, array_study, changed, film, over_seeds, random_study, solve, sphere
 
 AMPLITUDES = {"quantities": ["amplitudes"]}

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from structures import array_study, changed, film, over_seeds, random_study, solve, sphere
 
 import metasweep
+from structures import array_study, changed, film, over_seeds, random_study, solve, sphere
 
 pytestmark = pytest.mark.filterwarnings("ignore::metasweep.AccuracyWarning")
 

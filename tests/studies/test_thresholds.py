@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from structures import array_study, changed, film, solve, sphere
 
 STEPS = np.array([0, 3e-16, -3e-16, 1e-14, -1e-14, 1e-11, -1e-11, 1e-8, -1e-8, 4.7e-4, -4.7e-4, 4.8e-4, -4.8e-4])

@@ -70,7 +70,8 @@ def open_folder(location: str | os.PathLike[str]) -> Folder:
 
     try:
         filesystem, root = url_to_fs(text)
-    except (ImportError, ValueError) as error:
+        filesystem.exists(root)
+    except Exception as error:  # Each file system has errors of its own, as for missing credentials.
         raise InputError(f"cannot use the store {text}: {error}") from error
     if isinstance(filesystem, LocalFileSystem):
         return LocalFolder(Path(root))

@@ -53,8 +53,11 @@ def draw_lines(axes: Axes, panel: xr.Dataset, x: str, hue: str | None) -> None:
         axes.margins(x=0.02)
     else:
         labels = [values_label(panel["values"].isel({x: index}), [x]) for index in range(panel.sizes[x])]
-        slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(labels)) > 30 else {}
-        axes.set_xticks(range(len(labels)), labels, **slanted)
+        axes.set_xticks(range(len(labels)), labels)
+        if len(labels) > 12:
+            axes.tick_params("x", labelrotation=90, labelsize=9)
+        elif len("".join(labels)) > 30:
+            axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
     axes.spines[["top", "right"]].set_visible(False)
 
 

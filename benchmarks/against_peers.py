@@ -26,7 +26,6 @@ import xarray as xr
 from peer_points import PeerPoint
 from peer_sample import own_powers, peer_point
 
-import metasweep
 from metasweep._study import resolve
 
 HERE = Path(__file__).resolve().parent
@@ -158,7 +157,7 @@ def measure(workload: Workload, python: Path, sample: int, seconds: float) -> Me
         wall_time, peak = time_command(workload.study, store)
         position = np.unravel_index(indices, resolved.shape)
         at = {name: xr.Variable("point", along) for name, along in zip(resolved.axes, position, strict=True)}
-        stored = metasweep.open(store)[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
+        stored = xr.open_zarr(store)[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
         require_agreement("The timed run", stored.isel(at).to_dataarray().transpose("point", ...).values, ours)
     times = {peer: ask_peer(python, peer, samples[peer], workload.reuse, seconds)[1] for peer in PEERS}
     return Measurement(resolved.points, wall_time, peak, times, max(differences))

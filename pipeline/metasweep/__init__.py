@@ -4,16 +4,17 @@ The names here are the whole public interface. Each loads on first use, so that 
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
+from metasweep import _accessor_hook
 from metasweep._errors import AccuracyWarning, InputError, RunError
 from metasweep._version import VERSION
 
 if TYPE_CHECKING:
-    from metasweep._datasets import open, solve
+    from metasweep._in_process import solve
     from metasweep._inspect import fields, q_matrices
     from metasweep._particle import cross_sections, tmatrix, write_tmatrix
+    from metasweep._service.opening import open
     from metasweep._service.runner import run
     from metasweep._study import (
         ArrayParticle,
@@ -72,10 +73,10 @@ __all__ = [
 _HOMES = {
     "cross_sections": "_particle",
     "fields": "_inspect",
-    "open": "_datasets",
+    "open": "_service.opening",
     "q_matrices": "_inspect",
     "run": "_service.runner",
-    "solve": "_datasets",
+    "solve": "_in_process",
     "tmatrix": "_particle",
     "write_tmatrix": "_particle",
 }
@@ -91,5 +92,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-if "xarray" in sys.modules:  # Then the accessor costs next to nothing, and is there for `xarray.open_zarr` too.
-    importlib.import_module("metasweep._analysis.accessor")
+_accessor_hook.install()

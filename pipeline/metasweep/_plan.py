@@ -1,4 +1,4 @@
-"""Cutting a study's grid into blocks of about a second, such that little is computed in more than one."""
+"""Cutting a study's grid into blocks of a second or two, such that little is computed in more than one."""
 
 import math
 import os
@@ -13,7 +13,8 @@ from metasweep_solver._modes import mode_count
 from metasweep_solver._shapes import circumscribing_radius, own_lmax
 from metasweep_solver._structure import Cylinder, Repeat, Spheroid, layers_of, particles_of, walk
 
-_BLOCK_SECONDS = 1.5
+_BLOCK_SECONDS = 2.5
+_FEWEST_BLOCKS = 16
 _MOST_POINTS = 32_768
 _MOST_BYTES = 2**25
 
@@ -49,9 +50,11 @@ def plan_chunks(study: Resolved, bytes_per_point: int) -> tuple[int, ...]:
             return math.inf
         return sum(cost for axes, cost in shared if axis not in axes)
 
+    # A short study is cut finer, so that a few workers can share it evenly.
+    target = min(max(seconds() / _FEWEST_BLOCKS, _BLOCK_SECONDS / 10), _BLOCK_SECONDS)
     for axis in sorted(study.axes, key=work_shared_along):
         while chunks[axis] > 1:
-            excess = max(seconds() / _BLOCK_SECONDS, math.prod(chunks.values()) / most)
+            excess = max(seconds() / target, math.prod(chunks.values()) / most)
             if excess <= 1:
                 break
             chunks[axis] = max(int(chunks[axis] / excess), 1)

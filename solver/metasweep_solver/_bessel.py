@@ -1,11 +1,9 @@
 """Riccati–Bessel functions of complex argument: ψ_l(x) = x j_l(x) and ξ_l(x) = x h_l(x)."""
 
-import cmath
-
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver._two_by_two import reciprocal
+from metasweep_solver._scalars import exp, modulus, reciprocal
 
 
 @inner
@@ -16,7 +14,7 @@ def scaled_riccati(x: complex, table: np.ndarray) -> None:
     """
     lmax = table.shape[1] - 1
     over_x = reciprocal(x)
-    size = abs(x)
+    size = modulus(x)
     slope = 0j
     for l in range(int(max(lmax, size) + 7 * np.cbrt(size) + 5) if size < 1e6 else 0, 0, -1):
         if l <= lmax:
@@ -43,7 +41,7 @@ def radial_functions(x: np.ndarray, lmax: int, outgoing: bool) -> np.ndarray:
     row = 2 if outgoing else 0
     for i in range(len(x)):
         scaled_riccati(x[i], table)
-        scale = cmath.exp(1j * x[i] if outgoing else -1j * x[i]) * reciprocal(x[i])
+        scale = exp(1j * x[i] if outgoing else -1j * x[i]) * reciprocal(x[i])
         for l in range(1, lmax + 1):
             result[0, l - 1, i] = table[row, l] * scale
             result[1, l - 1, i] = table[row, l] * scale * table[row + 1, l]

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import importlib
 import os
 import sys
@@ -14,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+
+from metasweep_solver._fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,10 +66,8 @@ def _fitted(value: Any, dtype: np.dtype | None) -> Any:
 @functools.cache
 def _cache_folder() -> Path | None:
     """The first writable place. Its name is a digest of all loops, as numba misses edits to callees in other files."""
-    package = Path(__file__).parent
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"_compiled import" in source))
-    roots = [package / "__pycache__", platformdirs.user_cache_path("metasweep-kernel")]
+    name = f"loops-{fingerprint(b'_compiled import')}"
+    roots = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("metasweep-kernel")]
     if "NUMBA_CACHE_DIR" in os.environ:
         roots.insert(0, Path(os.environ["NUMBA_CACHE_DIR"]))
     if sys.platform != "win32":
@@ -79,7 +78,7 @@ def _cache_folder() -> Path | None:
             # The cache holds machine code, so a folder that someone else prepared in a shared place is no use.
             if root is roots[-1] and sys.platform != "win32" and root.lstat().st_uid != os.getuid():
                 continue
-            folder = root / f"loops-{digest.hexdigest()[:16]}"
+            folder = root / name
             folder.mkdir(exist_ok=True)
             (folder / "lock").open("a").close()
             return folder

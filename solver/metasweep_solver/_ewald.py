@@ -21,8 +21,9 @@ import numpy as np
 
 from metasweep_solver._compiled import allocating, compiled, inner
 from metasweep_solver._grazing import is_grazing, polar_cosine
+from metasweep_solver._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
 from metasweep_solver._lattice import reduced
-from metasweep_solver._two_by_two import reciprocal
+from metasweep_solver._scalars import exp, modulus, reciprocal
 
 _ROOT_PI = math.sqrt(math.pi)
 
@@ -112,7 +113,7 @@ def _ends_shell(points: np.ndarray, order: np.ndarray, i: int) -> bool:
 @inner
 def _add_direction(angular: np.ndarray, point: complex, phase: complex, step: int) -> None:
     """Add phase × exp(±imφ) to `angular` (2, degree + 1), for every `step`-th m."""
-    length = math.sqrt(point.real**2 + point.imag**2)
+    length = modulus(point)
     turn = point * (1 / length) if length > 0 else 0j
     if step == 2:
         turn *= turn
@@ -129,6 +130,7 @@ def _add_shell(
     sums: np.ndarray,
     harmonics: np.ndarray,
     work: np.ndarray,
+    powers: np.ndarray,
     angular: np.ndarray,
     radius: float,
     highest: int,
@@ -137,26 +139,24 @@ def _add_shell(
 ) -> None:
     """Add one shell of points to the sums and clear `angular`.
 
-    The rows of `work` are the moments of z up to the power `highest`, a weight for each degree, and scratch.
+    The rows of `work` are the moments of z up to the power `highest`, and a weight for each degree. `powers` is scratch.
     """
-    degree = len(harmonics) - 1
-    moments, weights, terms = work[0], work[1], work[2]
-    for l in range(degree + 1):
-        for n in range(0, min(l, highest + 1)):
-            terms[n] = complex(terms[n].real * radius, terms[n].imag * radius)
-        terms[l] = moments[l]
-        if in_plane and step == 2 and l % 2:
-            continue
+    side, length = len(harmonics), work.shape[1]
+    power = 1.0
+    for n in range(side):
+        powers[n], power = power, power * radius
+    for l in range(0, side, 2 if in_plane and step == 2 else 1):
         for m in range(l % 2 if in_plane else 0, l + 1, 2 if in_plane else step):
             real = imaginary = 0.0
-            for n in range((l - m) % 2, min(l - m, highest) + 1, 2):
-                real += harmonics[l, m, n] * terms[n].real
-                imaginary += harmonics[l, m, n] * terms[n].imag
-            radial = complex(real, imaginary) * weights[l]
-            sums[l * l + l + m] += radial * angular[0, m]
+            n = (l - m) & 1
+            while n <= min(l - m, highest):
+                factor, moment = entry(harmonics, (l * side + m) * side + n) * entry(powers, l - n), entry(work, n)
+                real, imaginary, n = real + factor * moment.real, imaginary + factor * moment.imag, n + 2
+            radial = complex(real, imaginary) * entry(work, length + l)
+            sums[np.uint64(l * l + l + m)] += radial * entry(angular, m)
             if m:
-                sums[l * l + l - m] += radial * angular[1, m]
-    for m in range(degree + 1):
+                sums[np.uint64(l * l + l - m)] += radial * entry(angular, side + m)
+    for m in range(side):
         angular[0, m] = angular[1, m] = 0
 
 
@@ -164,7 +164,7 @@ def _add_shell(
 def _radial_integrals(x: float, h: complex, direct: bool, weights: np.ndarray) -> None:
     """i^l J_l(x), from the series in H² for J_0 and J_-1. With `direct`, the integrals start at t = 0."""
     if direct:
-        wave = _ROOT_PI / 2 * cmath.exp(2j * h * x)
+        wave = _ROOT_PI / 2 * exp(2j * h * x)
         value, below, edge = wave * (1 / x), 1j * wave * reciprocal(h), 0j
     else:
         gaussian = math.exp(-x * x)
@@ -197,47 +197,64 @@ def _own_term(h: complex) -> complex:
     return total
 
 
+@allocating
+def _nodes(reach: float, period: float, z: float, degree: int) -> np.ndarray:
+    """The trapezoidal rule's terms w^n exp(2iwz - w²) for ±w together, as [grid, j, n], or n / 2 if z = 0.
+
+    The grids are w = (j + 1/2) π / period and w = j π / period. Two more are left as scratch.
+    """
+    stride = 1 if z else 2
+    nodes = np.zeros((4, int(reach * period / math.pi) + 1, (degree // stride // WIDTH + 1) * WIDTH), np.complex128)
+    for grid in range(2):
+        for j in range(nodes.shape[1]):
+            w = (j + 0.5 * (1 - grid)) * math.pi / period
+            term = (1 if w == 0 else 2) * math.pi / period * exp(complex(-w * w, 2 * w * z))
+            for n in range(0, degree + 1, stride):
+                nodes[grid, j, n // stride] = 1j * term.imag if n % 2 else term.real
+                term *= w if z else w * w
+    return nodes
+
+
 @inner
 def _fourier_moments(
     gamma: complex, z: float, period: float, regular: bool, nodes: np.ndarray, in_plane: bool, moments: np.ndarray
 ) -> None:
     """∫ w^n exp(2iwz - w² - γ²) / (w² + γ²) dw, less π ((iγ)^n exp(-2γz) + (-iγ)^n exp(2γz)) / 2γ if `regular`.
 
-    `nodes` (2, count) holds the weights times exp(2iwz - w²) on the grids w = (j + 1/2) step and w = j step.
+    `nodes` come from `_nodes`. In the plane, the odd moments vanish and are not filled in.
     """
     step = math.pi / period
     # Of the two grids, take the one whose nodes are farther from the poles at w = ±iγ.
     shifted = not 0.25 < abs(gamma.imag) / step % 1 < 0.75
     square = gamma * gamma
-    damping = cmath.exp(-square)
-    for n in range(len(moments)):
-        moments[n] = 0
-    for j in range(nodes.shape[1]):
+    damping = exp(-square)
+    _, count, width = nodes.shape
+    scratch, origin, stride = 2 * count * width, 0 if shifted else count * width, 2 if in_plane else 1
+    for j in range(count):
         w = (j + 0.5) * step if shifted else j * step
-        factor, node = damping * reciprocal(w * w + square), nodes[0 if shifted else 1, j]
-        real, imaginary = factor.real * node.real, factor.imag * node.real
-        for n in range(0, len(moments), 2):
-            moments[n] += complex(real, imaginary)
-            real, imaginary = real * (w * w), imaginary * (w * w)
-        if not in_plane:
-            real, imaginary = -factor.imag * node.imag * w, factor.real * node.imag * w
-            for n in range(1, len(moments), 2):
-                moments[n] += complex(real, imaginary)
-                real, imaginary = real * (w * w), imaginary * (w * w)
+        nodes[2, j, 0] = damping * reciprocal(w * w + square)
+    for start in range(0, width, WIDTH):
+        real = imaginary = filled(0.0)
+        for j in range(count):
+            factor, lanes = entry(nodes, scratch + j * width), load(nodes, origin + j * width + start)
+            real = multiply_add(filled(factor.real), lanes, real)
+            imaginary = multiply_add(filled(factor.imag), lanes, imaginary)
+        store(nodes, 3 * count * width + start, combined(real, imaginary))
     sign = -1.0 if shifted else 1.0
     if regular:
         share = cmath.tanh(gamma * period)
         share = 0.5 * (share if shifted else reciprocal(share))
-        up, down = share * cmath.exp(-2 * gamma * z), share * cmath.exp(2 * gamma * z)
+        up, down = share * exp(-2 * gamma * z), share * exp(2 * gamma * z)
     else:
-        image = cmath.exp(-2 * gamma * period)
+        image = exp(-2 * gamma * period)
         share = sign * reciprocal(1 - sign * image)
-        up = share * (image if in_plane else cmath.exp(-2 * gamma * (period + z)))
-        down = up if in_plane else share * cmath.exp(-2 * gamma * (period - z))
+        up = share * (image if in_plane else exp(-2 * gamma * (period + z)))
+        down = up if in_plane else share * exp(-2 * gamma * (period - z))
     power = math.pi * reciprocal(gamma)
-    for n in range(len(moments)):
-        moments[n] -= power * (up - down if n % 2 else up + down)
-        power *= 1j * gamma
+    turn = -square if in_plane else 1j * gamma
+    for n in range(0, len(moments), stride):
+        moments[n] = nodes[3, 0, n // stride] - power * (up - down if n % 2 else up + down)
+        power *= turn
 
 
 @compiled("c16[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8")
@@ -252,7 +269,7 @@ def _sums(
 ) -> np.ndarray:
     degree = len(harmonics) - 1
     result = np.zeros((len(wavenumbers), (degree + 1) ** 2), np.complex128)
-    work = np.zeros((3, degree + 1), np.complex128)
+    work, powers = np.zeros((2, degree + 1), np.complex128), np.empty(degree + 1)
     angular = np.zeros((2, degree + 1), np.complex128)
     for row in range(len(wavenumbers)):
         sums, k = result[row], wavenumbers[row]
@@ -272,7 +289,7 @@ def _sums(
         radius = abs(a2) + abs(z) + 19 / h.imag if direct else math.sqrt(max(reach**2 - z * z, 0.0))
         points, order = _disc(a1, a2, offset, radius, step == 2)
         for n in range(degree + 1):
-            work[0, n] = z**n
+            work[0, n] = work[0, n - 1] * z if n else 1
         for i in range(len(order)):
             point = points[order[i]]
             x = math.sqrt(point.real**2 + point.imag**2 + z * z)
@@ -282,18 +299,16 @@ def _sums(
             if step == 2:
                 _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
             else:
-                _add_direction(angular, point, cmath.exp(2j * (bloch.conjugate() * (offset - point)).real), step)
+                _add_direction(angular, point, exp(2j * (bloch.conjugate() * (offset - point)).real), step)
             if _ends_shell(points, order, i):
                 _radial_integrals(x, h, direct, work[1])
-                _add_shell(sums, harmonics, work, angular, abs(point), 0 if in_plane else degree, in_plane, step)
+                _add_shell(
+                    sums, harmonics, work, powers, angular, modulus(point), 0 if in_plane else degree, in_plane, step
+                )
 
         if not direct:
             period = reach + abs(z)
-            nodes = np.empty((2, int(reach * period / math.pi) + 1), np.complex128)
-            for grid in range(2):
-                for j in range(nodes.shape[1]):
-                    w = (j + 0.5 * (1 - grid)) * math.pi / period
-                    nodes[grid, j] = (1 if w == 0 else 2) * math.pi / period * cmath.exp(2j * w * z - w * w)
+            nodes = _nodes(reach, period, z, degree)
             for l in range(degree + 1):
                 work[1, l] = _ROOT_PI / (2 * abs(area))
             points, order = _disc(1j * a1 * (math.pi / area), 1j * a2 * (math.pi / area), bloch, reach, step == 2)
@@ -302,12 +317,12 @@ def _sums(
                 if step == 2:
                     _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
                 else:
-                    _add_direction(angular, point, cmath.exp(2j * (point.conjugate() * offset).real), step)
+                    _add_direction(angular, point, exp(2j * (point.conjugate() * offset).real), step)
                 cos = polar_cosine(h, point.real**2 + point.imag**2)
                 if is_grazing(cos) or _ends_shell(points, order, i):
                     regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
                     _fourier_moments(-1j * h * cos, z, period, regular, nodes, in_plane, work[0])
-                    _add_shell(sums, harmonics, work, angular, abs(point), degree, in_plane, step)
+                    _add_shell(sums, harmonics, work, powers, angular, modulus(point), degree, in_plane, step)
 
         scale = reciprocal(1j * _ROOT_PI * h)
         for l in range(degree + 1):

@@ -3,7 +3,6 @@
 For each helicity, the waves going up and down give the tangential fields σ = up + down and δ = cos θ (up - down).
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -13,6 +12,7 @@ from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._grazing import basis_cosine, is_grazing, polar_cosine
 from metasweep_solver._plane_waves import Orders
 from metasweep_solver._q_matrices import QMatrices
+from metasweep_solver._scalars import exp, reciprocal
 from metasweep_solver._scene import Scene
 
 Blocks = tuple[two.Matrix, two.Matrix, two.Matrix, two.Matrix]
@@ -48,12 +48,12 @@ def _interface(above: two.Matrix, below: two.Matrix, impedance_ratio: complex) -
 @inner
 def _slab(phase: complex, cos: complex) -> tuple[complex, complex]:
     """Transmission and reflection of one helicity over k_z d = `phase`. Only the waves of a grazing order reflect."""
-    travel = cmath.exp(1j * phase)
+    travel = exp(1j * phase)
     if not is_grazing(cos):
         return travel, 0j
     decay = math.expm1(-2 * phase.imag)
     round_trip_less_one = complex(decay - 2 * (decay + 1) * math.sin(phase.real) ** 2, (travel * travel).imag)
-    scale = two.reciprocal(4 * cos - (1 - cos) * (1 - cos) * round_trip_less_one)
+    scale = reciprocal(4 * cos - (1 - cos) * (1 - cos) * round_trip_less_one)
     return 4 * cos * travel * scale, (cos * cos - 1) * round_trip_less_one * scale
 
 
@@ -89,7 +89,7 @@ def _film_matrices(
                 if not half_space[i]:
                     basis = two.diagonal(basis_cosine(plus), basis_cosine(minus))
                 if i and (basis[0] != previous[0] or basis[3] != previous[3] or impedance[p, i] != impedance[p, i - 1]):
-                    ratio = impedance[p, i] * two.reciprocal(impedance[p, i - 1])
+                    ratio = impedance[p, i] * reciprocal(impedance[p, i - 1])
                     total = _coupled(total, _interface(previous, basis, ratio))
                 if thickness[p, i] != 0:
                     first = _slab(k[p, i, 0] * plus * thickness[p, i], plus)

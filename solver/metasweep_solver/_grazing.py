@@ -5,12 +5,10 @@ therefore described by the two waves that a medium with cos θ = 1 would have. T
 them films, plane-wave coefficients and lattice sums are all finite.
 """
 
-import cmath
-
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver._two_by_two import reciprocal
+from metasweep_solver._scalars import reciprocal, root
 
 # The limit of |cos θ|². Beyond it ordinary waves lose at most five digits. No round grid lands on it.
 GRAZING = np.pi * 3e-4
@@ -24,10 +22,10 @@ def polar_cosine(k: complex, q_squared: float) -> complex:
     """cos θ = k_z / k for a tangential wavenumber q, on the branch that decays or carries energy upwards."""
     square = k * k - q_squared
     if square.imag == 0:
-        root = np.sqrt(abs(square.real))
-        kz = complex(root if k.real > 0 else -root, 0) if square.real > 0 else complex(0, root)
+        length = np.sqrt(abs(square.real))
+        kz = complex(length if k.real > 0 else -length, 0) if square.real > 0 else complex(0, length)
     else:
-        kz = cmath.sqrt(square)
+        kz = root(square)
         # With gain, a propagating wave keeps the direction that it has without.
         if (kz.real * k.real if k.imag < 0 and square.real > 0 else kz.imag) < 0:
             kz = -kz

@@ -8,7 +8,7 @@ import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._lanes import WIDTH, add_multiple, combined, entry, filled, load, multiply_add, store
-from metasweep_solver._two_by_two import reciprocal
+from metasweep_solver._scalars import reciprocal
 
 SMALL = 300
 

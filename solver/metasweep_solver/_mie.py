@@ -1,13 +1,12 @@
 """The T-matrix of a layered, chiral sphere in a chiral host."""
 
-import cmath
-
 import numpy as np
 
 from metasweep_solver import _two_by_two as two
 from metasweep_solver._bessel import scaled_riccati
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._media import impedance, wavenumbers
+from metasweep_solver._scalars import exp, reciprocal
 from metasweep_solver._structure import Medium, Sphere
 
 
@@ -50,7 +49,7 @@ def _pair(tables: np.ndarray, row: int, l: int) -> two.Matrix:
 @inner
 def _quotient(above: complex, below: complex) -> complex:
     scale = 1.0 / (abs(below.real) + abs(below.imag))
-    return above * scale * two.reciprocal(below * scale)
+    return above * scale * reciprocal(below * scale)
 
 
 @compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1], i8")
@@ -65,13 +64,13 @@ def _coefficients(k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, lmax
             two.store(result[p, l - 1], _pair(far, 1, l))
         for shell in range(1, shells + 1):
             radius, plus, minus = radii[p, shell - 1], k[p, shell, 0], k[p, shell, 1]
-            sigma, delta = two.continuity(impedances[p, shell] * two.reciprocal(impedances[p, shell - 1]))
+            sigma, delta = two.continuity(impedances[p, shell] * reciprocal(impedances[p, shell - 1]))
             sigma = two.inverse(sigma)
             _both_helicities(k[p, shell], radius, near)
             if shell < shells:
                 _both_helicities(k[p, shell], radii[p, shell], far)
             step = radii[p, shell] - radius if shell < shells else -radius
-            phase_plus, phase_minus = cmath.exp(1j * plus * step), cmath.exp(1j * minus * step)
+            phase_plus, phase_minus = exp(1j * plus * step), exp(1j * minus * step)
             for l in range(1, lmax + 1):
                 y = two.times(delta, two.times(two.load(result[p, l - 1]), sigma))
                 t = two.times(two.inverse(two.subtract(_pair(near, 3, l), y)), two.subtract(y, _pair(near, 1, l)))
@@ -92,8 +91,8 @@ def _coefficients(k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, lmax
                         _quotient(phase_plus * plus, near[0, 2, l]), _quotient(phase_minus * minus, near[1, 2, l])
                     )
                     right = two.diagonal(
-                        phase_plus * near[0, 0, l] * two.reciprocal(plus),
-                        phase_minus * near[1, 0, l] * two.reciprocal(minus),
+                        phase_plus * near[0, 0, l] * reciprocal(plus),
+                        phase_minus * near[1, 0, l] * reciprocal(minus),
                     )
                     two.store(result[p, l - 1], two.times(left, two.times(t, right)))
     return result

@@ -76,6 +76,7 @@ class _Integrals:
     def __init__(self, body: Body, inside: np.ndarray, outside: np.ndarray, contrast: complex, degree: int) -> None:
         self.surface = _surface(body, degree)
         self.outside = outside
+        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.achiral = inside[0] == inside[1] and outside[0] == outside[1]
         gains = (inside.imag < 0).any() or (inside * contrast).imag.min() < 0 or (inside / contrast).imag.min() < 0
         self.passive = not gains and not outside.imag.any()
@@ -111,7 +112,12 @@ class _Integrals:
         return waves.reshape(*value.shape[:2], 2, -1)
 
     def matrices(self, m: int, degree: int, lmax: int) -> tuple[np.ndarray, np.ndarray]:
-        """Q up to `degree`, and the rows of RgQ up to `lmax`."""
+        """Q up to `degree`, and the rows of RgQ up to `lmax`. An m is asked for at its highest degree first."""
+        if m not in self._known:
+            self._known[m] = self._integrate(m, degree, lmax)
+        return self._known[m]
+
+    def _integrate(self, m: int, degree: int, lmax: int) -> tuple[np.ndarray, np.ndarray]:
         inner = self._waves(self.inner, m, degree, False)
         tests = np.concatenate([self._waves(self.outgoing, m, degree, True), self._waves(self.regular, m, lmax, True)])
         size, nodes = len(inner), inner.shape[-1]

@@ -16,9 +16,9 @@ from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._grazing import basis_cosines, is_grazing, polar_cosines
 from metasweep_solver._lanes import entry
 from metasweep_solver._lattice import cell_area, reciprocal_vectors
+from metasweep_solver._scalars import exp, reciprocal
 from metasweep_solver._scene import Scene, Sheet
 from metasweep_solver._sectors import Multipoles
-from metasweep_solver._two_by_two import reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _height_factors(phase: complex, cos: complex) -> tuple[complex, complex, com
     if is_grazing(cos):
         even, odd, ratio = cmath.cos(phase), 1j * cmath.sin(phase), reciprocal(cos)
         return even + ratio * odd, odd + ratio * even, even - ratio * odd, odd - ratio * even
-    up, down = cmath.exp(1j * phase), cmath.exp(-1j * phase)
+    up, down = exp(1j * phase), exp(-1j * phase)
     return up, up, down, -down
 
 
@@ -136,7 +136,7 @@ def _maps(
                             table[2, l, m] = -table[0, l, m]
                 if run == 0 or runs[run - 1, 0] != particle:
                     lateral = q[p, g, 0] * positions[p, particle, 0] + q[p, g, 1] * positions[p, particle, 1]
-                    forward = backward = turns[lmax] = roots[g] * cmath.exp(1j * lateral) if lateral else roots[g] + 0j
+                    forward = backward = turns[lmax] = roots[g] * exp(1j * lateral) if lateral else roots[g] + 0j
                     for m in range(1, lmax + 1):
                         forward, backward = forward * directions[p, g].conjugate(), backward * directions[p, g]
                         turns[lmax + m], turns[lmax - m] = forward, backward

@@ -15,7 +15,9 @@ import numpy as np
 
 from metasweep_solver._angular import helical, legendre
 from metasweep_solver._compiled import compiled
+from metasweep_solver._lanes import WIDTH, add_multiple, entry, filled, load, multiply_add, store
 from metasweep_solver._modes import mode_count, mode_labels
+from metasweep_solver._scalars import reciprocal
 from metasweep_solver._sectors import Multipoles
 
 
@@ -69,48 +71,42 @@ def _add_coupling(
     start: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    # Eight points go through the short, irregular loops together, as the lanes of a vector.
-    size, particles, width = len(leaders), index.shape[2], sums.shape[1]
-    lanes = np.zeros((2, particles, particles, width, 16))
-    present = np.zeros((2, particles, particles, width), np.bool_)
-    row = np.empty((size, 16))
-    total = np.empty(16)
-    for base in range(0, len(matrices), 8):
-        count = min(8, len(matrices) - base)
-        for s in range(2):
-            for i in range(particles):
-                for j in range(particles):
-                    for w in range(width):
-                        found = False
-                        for e in range(count):
-                            value = sums[index[base + e, s, i, j], w]
-                            lanes[s, i, j, w, e], lanes[s, i, j, w, 8 + e] = value.real, value.imag
-                            found |= value != 0
-                        present[s, i, j, w] = found
+    # Eight points go through the short, irregular loops together, as the lanes of two vectors.
+    size, particles, width, both = len(leaders), index.shape[2], sums.shape[1], 2 * WIDTH
+    lanes = np.zeros((2, particles, particles, width, both), np.complex128)
+    strides = np.empty((2, particles, particles), np.int64)
+    row = np.zeros((size, both), np.complex128)
+    for base in range(0, len(matrices), both):
+        count = min(both, len(matrices) - base)
+        for s, i, j in np.ndindex(strides.shape):
+            strides[s, i, j] = 2  # Within one plane, the sums with odd p + q vanish.
+            for e in range(count):
+                for w in range(width):
+                    lanes[s, i, j, w, e] = entry(sums, index[base + e, s, i, j] * width + w)
+                    if w % 2 and lanes[s, i, j, w, e] != 0:
+                        strides[s, i, j] = 1
         for target in range(size):
             leader = leaders[target]
             i, s, l, m = modes[leader, 0], modes[leader, 1], modes[leader, 2], modes[leader, 3]
-            unweight = weights[leader].conjugate() * (1 / abs(weights[leader]) ** 2)
-            for column in range(size):
-                for e in range(16):
-                    row[column, e] = 0
+            unweight = reciprocal(weights[leader])
             for source in range(len(modes)):
                 if modes[source, 1] != s:
                     continue
                 j, l2, m2, column = modes[source, 0], modes[source, 2], modes[source, 3], modes[source, 4]
-                first = start[l * l + l + m - 1, l2 * l2 + l2 + m2 - 1]
-                for e in range(16):
-                    total[e] = 0
-                for p in range(max(abs(l - l2), abs(m2 - m)), l + l2 + 1):
-                    w = p * p + p + m2 - m
-                    if present[s, i, j, w]:
-                        factor = -values[first + p] if s * (l + l2 + p) % 2 else values[first + p]
-                        for e in range(16):
-                            total[e] += factor * lanes[s, i, j, w, e]
+                first, q, stride = start[l * l + l + m - 1, l2 * l2 + l2 + m2 - 1], m2 - m, strides[s, i, j]
+                origin, p = ((s * particles + i) * particles + j) * width + q, max(abs(l - l2), abs(q))
+                p += (p + q) & (stride - 1)
+                low = high = filled(0.0)
+                while p <= l + l2:
+                    factor = filled(entry(values, first + p) * (1 - 2 * (s & (l + l2 + p))))
+                    low = multiply_add(factor, load(lanes, (origin + p * p + p) * both), low)
+                    high = multiply_add(factor, load(lanes, (origin + p * p + p) * both + WIDTH), high)
+                    p += stride
                 weight = weights[source] * unweight
-                for e in range(8):
-                    row[column, e] += weight.real * total[e] - weight.imag * total[8 + e]
-                    row[column, 8 + e] += weight.real * total[8 + e] + weight.imag * total[e]
+                store(row, column * both, add_multiple(load(row, column * both), weight, low))
+                store(row, column * both + WIDTH, add_multiple(load(row, column * both + WIDTH), weight, high))
             for e in range(count):
                 for column in range(size):
-                    matrices[base + e, target, column] += complex(row[column, e], row[column, 8 + e])
+                    matrices[base + e, target, column] += entry(row, column * both + e)
+            for offset in range(0, size * both, WIDTH):
+                store(row, offset, filled(0.0))

@@ -3,18 +3,12 @@
 import numpy as np
 
 from metasweep_solver._compiled import inner
+from metasweep_solver._scalars import reciprocal
 
 Matrix = tuple[complex, complex, complex, complex]
 
 ZERO = (0j, 0j, 0j, 0j)
 ONE = (1 + 0j, 0j, 0j, 1 + 0j)
-
-
-@inner
-def reciprocal(z: complex) -> complex:
-    """1 / z for |z| between 1e-150 and 1e150. Unlike numba's division it has no branch and never raises."""
-    scale = 1.0 / (z.real * z.real + z.imag * z.imag)
-    return complex(z.real * scale, -z.imag * scale)
 
 
 @inner

@@ -12,7 +12,7 @@ from metasweep._errors import InputError
 from metasweep._service.folder import temporary_for
 from metasweep._service.shards import SHARD_NAME
 from metasweep._service.units import parse_size
-from metasweep._version import VERSION
+from metasweep_solver._fingerprint import fingerprint
 
 CACHE_FORMAT = 1
 DEFAULT_LIMIT = "4GB"
@@ -48,11 +48,11 @@ class CacheFolder:
             raise InputError(f"METASWEEP_CACHE_LIMIT is {limit!r}; give a size such as 500MB or 20GB") from None
 
     def of_kind(self, kind: str) -> Path:
-        """Each release has its own entries, so that a correction to the solver is never undone by an old value."""
-        return self.root / f"shards-{CACHE_FORMAT}-{VERSION}" / kind
+        """Each version of the kernel has its own entries, so that a correction is never undone by an old value."""
+        return self.root / f"shards-{CACHE_FORMAT}-{fingerprint()}" / kind
 
     def files(self) -> Iterator[CacheFile]:
-        """The shards of every release, and their temporary files."""
+        """The shards of every version, and their temporary files."""
         for top in self.root.glob("shards-*"):
             for folder, _, names in os.walk(top):
                 family = next(iter(Path(folder).relative_to(top).parts), "")

@@ -4,7 +4,6 @@ Its input is one line, "ADDRESS COUNT". Anything more, or the end of the input, 
 """
 
 import gc
-import importlib.util
 import os
 import signal
 import sys
@@ -73,17 +72,9 @@ def _load() -> None:
 
 @contextmanager
 def _without_unused_modules() -> Iterator[None]:
-    """Spare a worker what its libraries load in passing, which is a tenth of its start-up."""
-    import numpy
-
-    # SciPy asks NumPy for each of its submodules.
-    for name in ("f2py", "testing"):
-        if name not in vars(numpy) and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            module = sys.modules[spec.name] = vars(numpy)[name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
+    """Spare a worker what its libraries load in passing, which is a fifth of its start-up."""
     # numba and Dask take these if they are installed. An entry of None hides a module.
-    hidden = dict.fromkeys({"cffi", "jinja2"} - sys.modules.keys())
+    hidden = dict.fromkeys({"cffi", "jinja2", "scipy.linalg"} - sys.modules.keys())
     sys.modules.update(hidden)  # type: ignore[arg-type]
     yield
     for name in hidden:

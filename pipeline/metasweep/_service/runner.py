@@ -71,8 +71,6 @@ def run(
 
     import xarray
 
-    import metasweep._analysis.accessor  # noqa: F401
-
     return xarray.open_zarr(status.location)
 
 

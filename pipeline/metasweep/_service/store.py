@@ -59,15 +59,20 @@ def claim(folder: Folder) -> None:
         folder.write(f"{BOOKKEEPING}/.zgroup", zarr_format.to_json(zarr_format.GROUP))
 
 
-def stored_outline(folder: Folder) -> Layout:
-    """The axes, chunks and attributes of a complete store, with `status` and `reason` as its only variables."""
-    attrs, status = read_json(folder, ".zattrs"), read_json(folder, "status/.zarray")
+def require_known_format(folder: Folder) -> None:
+    attrs = read_json(folder, ".zattrs")
     version = attrs["format_version"]
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise InputError(
             f"{folder.location} has format_version {version}, from metasweep {attrs['metasweep_version']}, which is "
             f"newer than the format {FORMAT_VERSION} that this release knows; upgrade metasweep"
         )
+
+
+def stored_outline(folder: Folder) -> Layout:
+    """The axes, chunks and attributes of a complete store, with `status` and `reason` as its only variables."""
+    require_known_format(folder)
+    attrs, status = read_json(folder, ".zattrs"), read_json(folder, "status/.zarray")
     dims = read_json(folder, "status/.zattrs").get("_ARRAY_DIMENSIONS")
     if dims is None or status.get("compressor") != zarr_format.COMPRESSOR:
         raise InputError(

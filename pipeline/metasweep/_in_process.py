@@ -1,13 +1,11 @@
-"""Results as xarray Datasets: computed in this process, or opened from a store."""
+"""Solving a study in this process, into a Dataset."""
 
-import os
 import warnings
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-import metasweep._analysis.accessor  # noqa: F401
 from metasweep._errors import AccuracyWarning
 from metasweep._job import Job
 from metasweep._service.memo import MemoryMemo
@@ -49,8 +47,3 @@ def solve(study: StudyLike) -> xr.Dataset:
         {name: (coordinate.dims, coordinate.values, coordinate.attrs) for name, coordinate in layout.coords.items()},
         layout.attrs,
     )
-
-
-def open(store: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a store lazily, as `xarray.open_zarr` does, with the `.metasweep` accessor registered."""
-    return xr.open_zarr(store)

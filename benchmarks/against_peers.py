@@ -34,19 +34,21 @@ REQUIREMENTS = ("treams-rs==0.2.2", "treams==0.4.7")
 PEERS = ("treams-rs", "treams")
 WORKERS = 2
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# The peers differ from each other by some 1e-6, from their lattice sums.
-AGREEMENT = 1e-4
+AGREEMENT = 1e-6
+# In wide cells treams differs from both other codes by up to 1e-3, so only its typical point is held to the limit.
+JUDGED_BY = {"treams": np.median}
 
 
 @dataclass(frozen=True)
 class Workload:
-    """`at_least` and `aim` are speed-ups over treams-rs. With `reuse`, only the T-matrix differs between points."""
+    """`at_least` and `aim` are speed-ups over treams-rs. Where only the T-matrix differs between points, the peers
+    `reuse` their "coupling" matrix, or "everything" that they can."""
 
     title: str
     study: Path
     at_least: int
     aim: int
-    reuse: bool = False
+    reuse: str = "nothing"
 
 
 WORKLOADS = {
@@ -55,19 +57,20 @@ WORKLOADS = {
     "angles": Workload("The paper's angle study", ROOT / "examples/solar_cell_angles.toml", 120, 300),
     "three": Workload("Three particles per cell", HERE / "workloads/three_particles.toml", 10, 30),
     "crystal": Workload("A 64-layer crystal", HERE / "workloads/crystal.toml", 3, 8),
-    "cd": Workload("CD map", HERE / "workloads/cd_map.toml", 50, 200, reuse=True),
+    "cd": Workload("CD map, peer keeps everything", HERE / "workloads/cd_map.toml", 50, 200, "everything"),
+    "cd-coupling": Workload("CD map, peer keeps its coupling", HERE / "workloads/cd_map.toml", 50, 200, "coupling"),
 }
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Times are in seconds. `peak_bytes` is of the largest process; `difference` is the worst in R or T."""
+    """Times are in seconds. `peak_bytes` is of the largest process; `differences` are each peer's worst in R or T."""
 
     points: int
     wall_time: float
     peak_bytes: int
     peer_times: dict[str, float]
-    difference: float
+    differences: list[float]
 
     @property
     def time_per_point(self) -> float:
@@ -101,9 +104,9 @@ def install_peers() -> Path:
     return python
 
 
-def ask_peer(python: Path, peer: str, points: list[PeerPoint], reuse: bool, seconds: float) -> tuple[np.ndarray, float]:
+def ask_peer(python: Path, peer: str, points: list[PeerPoint], reuse: str, seconds: float) -> tuple[np.ndarray, float]:
     """R and T (points, 2, 2), and the time per point if any `seconds` are granted for timing."""
-    command = [python, HERE / "peer_solve.py", peer, str(seconds), *(["--reuse"] if reuse else [])]
+    command = [python, HERE / "peer_solve.py", peer, str(seconds), reuse]
     process = subprocess.run(
         command, input=pickle.dumps(points), env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True
     )
@@ -116,10 +119,10 @@ def require_agreement(name: str, theirs: np.ndarray, ours: np.ndarray) -> float:
     accepted = np.isfinite(theirs).all(axis=(1, 2))
     if accepted.mean() < 0.75:
         sys.exit(f"{name} solved only {accepted.sum()} of {len(theirs)} sample points")
-    difference = float(np.abs(theirs - ours[: len(theirs)])[accepted].max())
-    if not difference <= AGREEMENT:
+    differences = np.abs(theirs - ours[: len(theirs)])[accepted].max(axis=(1, 2))
+    if not (difference := JUDGED_BY.get(name, np.max)(differences)) <= AGREEMENT:
         sys.exit(f"{name} differs from metasweep by {difference:.1e} in R or T, so their times cannot be compared")
-    return difference
+    return float(differences.max())
 
 
 def time_command(study: Path, store: Path) -> tuple[float, int]:
@@ -160,7 +163,7 @@ def measure(workload: Workload, python: Path, sample: int, seconds: float) -> Me
         stored = xr.open_zarr(store)[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
         require_agreement("The timed run", stored.isel(at).to_dataarray().transpose("point", ...).values, ours)
     times = {peer: ask_peer(python, peer, samples[peer], workload.reuse, seconds)[1] for peer in PEERS}
-    return Measurement(resolved.points, wall_time, peak, times, max(differences))
+    return Measurement(resolved.points, wall_time, peak, times, differences)
 
 
 def table(measurements: dict[str, Measurement]) -> str:
@@ -168,7 +171,7 @@ def table(measurements: dict[str, Measurement]) -> str:
     rows = [
         [
             *("Workload", "Points", "Run", "metasweep", *PEERS, *(f"Over {peer}" for peer in PEERS)),
-            *("At least", "Aim", "Reached", "Peak memory", "Difference"),
+            *("At least", "Aim", "Reached", "Peak memory", "Differences"),
         ]
     ]
     for name, found in measurements.items():
@@ -184,7 +187,7 @@ def table(measurements: dict[str, Measurement]) -> str:
                 f"{workload.aim} ×",
                 "aim" if speed_up >= workload.aim else "at least" if speed_up >= workload.at_least else "no",
                 f"{found.peak_bytes / 1e6:.0f} MB",
-                f"{found.difference:.0e}",
+                ", ".join(f"{each:.0e}" for each in found.differences),
             ]
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -1,10 +1,11 @@
 """Solve sample points with treams or treams-rs, on one thread. Runs in the peers' own environment.
 
-    python peer_solve.py PEER SECONDS [--reuse] < POINTS.pickle
+    python peer_solve.py PEER SECONDS REUSE < POINTS.pickle
 
 Prints JSON: R and T for both helicities at every point, and the CPU time per point. The first pass gives the values
 and warms up; further passes are timed until SECONDS are spent, and the quickest counts. A point that the peer refuses
-is NaN and is not timed. With --reuse the points differ only in their T-matrix, and all else is computed once, untimed.
+is NaN and is not timed. Unless REUSE is "nothing", the points differ only in their T-matrix, and the "coupling" matrix
+or "everything" else is computed once, untimed.
 """
 
 import json
@@ -134,6 +135,22 @@ def reusing_treams_rs(first: PeerPoint) -> Solver:
     return solve
 
 
+def coupled_treams_rs(first: PeerPoint) -> Solver:
+    """Keeps the coupling matrix and the fluxes, and otherwise goes through the peer's objects."""
+    ports = treams_rs.PlaneWavePorts.default(first.k_parallel + first.orders)
+    coupling = treams_rs_cell(first).latticeinteraction.coupling(first.lattice, first.k_parallel)
+    powers = powers_at_faces(first, treams_rs, ports)
+
+    def solve(point: PeerPoint) -> np.ndarray:
+        cell = treams_rs_cell(point)
+        solved, _ = treams_rs.diff.interaction(cell.array, coupling)
+        response = treams_rs.PeriodicResponse(cell, solved, lattice=first.lattice, kpar=first.k_parallel)
+        blocks = response.to_smatrix(ports)
+        return powers(np.asarray(blocks[0, 1]), np.asarray(blocks[1, 1]))
+
+    return solve
+
+
 def reusing_treams(first: PeerPoint) -> Solver:
     """Keeps the coupling matrix and the fluxes."""
     ports = treams.PlaneWaveBasisByComp.default(first.k_parallel + first.orders)
@@ -151,7 +168,10 @@ def reusing_treams(first: PeerPoint) -> Solver:
 
 
 SOLVERS = {"treams-rs": solve_with_treams_rs, "treams": solve_with_treams}
-REUSING = {"treams-rs": reusing_treams_rs, "treams": reusing_treams}
+REUSING = {
+    "everything": {"treams-rs": reusing_treams_rs, "treams": reusing_treams},
+    "coupling": {"treams-rs": coupled_treams_rs, "treams": reusing_treams},
+}
 
 
 def attempt(solve: Solver, point: PeerPoint) -> np.ndarray:
@@ -173,11 +193,11 @@ def seconds_per_point(solve: Solver, points: list[PeerPoint], budget: float) -> 
 
 
 def main() -> None:
-    peer, budget = sys.argv[1], float(sys.argv[2])
+    peer, budget, reuse = sys.argv[1], float(sys.argv[2]), sys.argv[3]
     warnings.simplefilter("ignore")
     treams_rs.set_num_threads(1)
     points = pickle.load(sys.stdin.buffer)
-    solve = REUSING[peer](points[0]) if "--reuse" in sys.argv else SOLVERS[peer]
+    solve = REUSING[reuse][peer](points[0]) if reuse in REUSING else SOLVERS[peer]
     powers = np.array([attempt(solve, point) for point in points])
     accepted = [point for point, values in zip(points, powers, strict=True) if np.isfinite(values).all()]
     seconds = seconds_per_point(solve, accepted, budget) if budget and accepted else math.nan

@@ -139,7 +139,8 @@ def _add_shell(
 ) -> None:
     """Add one shell of points to the sums and clear `angular`.
 
-    The rows of `work` are the moments of z up to the power `highest`, and a weight for each degree. `powers` is scratch.
+    The rows of `work` are the moments of z up to the power `highest`, and a weight for each degree.
+    `powers` is scratch.
     """
     side, length = len(harmonics), work.shape[1]
     power = 1.0

@@ -102,6 +102,12 @@ def test_bad_arguments_exit_with_2_and_write_nothing(command, store, arguments, 
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize("name", ["plot", "export"])
+def test_a_path_that_is_no_store_is_bad_input(command, name):
+    code, printed = command(name, "missing.zarr", "-o", "out.png" if name == "plot" else "out.csv")
+    assert (code, "not a metasweep store" in printed) == (2, True)
+
+
 def test_report_sets_each_lattice_beside_the_flat_cell(store):
     script = ROOT / "examples/solar_cell_report.py"
     printed = subprocess.run([sys.executable, script, store], capture_output=True, text=True, check=True)

@@ -2,5 +2,6 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def _never_the_users_cache(tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("METASWEEP_CACHE", str(tmp_path_factory.mktemp("cache")))
+def private_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("METASWEEP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.delenv("METASWEEP_CACHE_LIMIT", raising=False)

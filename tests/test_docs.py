@@ -19,9 +19,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_snippets_run(page, tmp_path):
     """A page's last whole study file is study.toml to its Python snippets."""
-    monkeypatch.setenv("METASWEEP_CACHE", str(tmp_path / "cache"))
     for text in blocks(page, "toml"):
         if {"sweep", "layers"} <= tomllib.loads(text).keys():
             (tmp_path / "study.toml").write_text(text, encoding="utf-8")

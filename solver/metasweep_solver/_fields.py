@@ -9,7 +9,6 @@ from metasweep_solver._films import film_matrices
 from metasweep_solver._lattice import order_sets
 from metasweep_solver._lattice_sums import lattice_sums
 from metasweep_solver._memo import forgetful
-from metasweep_solver._plane_waves import Orders
 from metasweep_solver._q_matrices import QMatrices, repeated
 from metasweep_solver._scene import Block, Item, Sheet, stage
 from metasweep_solver._sectors import group_of, split
@@ -27,9 +26,7 @@ def unsplit_stack(problem: Problem, lmax: int, g_max: float) -> Stack:
     scene, radius, symmetry = stage(problem, lmax, forgetful), np.array([g_max]), no_symmetry(1)
     splitting = split(group_of(scene, symmetry), order_sets(scene.lattice, radius)[0][0])
     sums = tuple(lattice_sums(scene, sheet, radius, forgetful) for sheet in scene.sheets)
-    return Stack(
-        Batch(scene, Orders.of(scene, splitting.labels), sums, symmetry.centre), splitting, splitting.sectors[0]
-    )
+    return Stack(Batch(scene, sums, symmetry.centre, splitting.labels), splitting, splitting.sectors[0])
 
 
 def fields(problem: Problem, lmax: int, g_max: float, positions: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ def solve_in_place(systems: np.ndarray) -> np.ndarray:
     size = systems.shape[1]
     if size > SMALL:
         return np.linalg.solve(systems[:, :, :size], systems[:, :, size:])
-    return _eliminate(systems)[:, :, size:]
+    return _eliminate_all(systems)[:, :, size:]
 
 
 def solve(matrices: np.ndarray, *sides: np.ndarray) -> list[np.ndarray]:
@@ -83,38 +83,43 @@ def _factor_panel(a: np.ndarray, p: int, corner: int, scratch: np.ndarray) -> No
             store(a, here + corner, add_multiple(others, entry(a, here + j), pivot_row))
 
 
+@inner
+def eliminate(a: np.ndarray, p: int, scratch: np.ndarray) -> None:
+    """Solve system p in place, by Crout's LU decomposition in panels of four. `scratch` is (2, 4)."""
+    size, width = a.shape[1:]
+    origin = p * size * width
+    for corner in range(0, size, WIDTH):
+        for row in range(corner, size if corner else 0, 2):
+            _update(a, origin, row, corner, 0, corner)
+        _factor_panel(a, p, corner, scratch)
+        for column in range(corner + WIDTH, width, WIDTH):
+            for row in range(corner, corner + WIDTH, 2):
+                _update(a, origin, row, column, 0, corner)
+            for i in range(corner + 1, corner + WIDTH):
+                total = load(a, origin + i * width + column)
+                for j in range(corner, i):
+                    factor = entry(a, origin + i * width + j)
+                    total = add_multiple(total, -factor, load(a, origin + j * width + column))
+                store(a, origin + i * width + column, total)
+    for column in range(size, width, WIDTH):
+        for corner in range(size - WIDTH, -1, -WIDTH):
+            for row in range(corner, corner + WIDTH, 2):
+                _update(a, origin, row, column, corner + WIDTH, size)
+            for i in range(corner + WIDTH - 1, corner - 1, -1):
+                total = load(a, origin + i * width + column)
+                for j in range(i + 1, corner + WIDTH):
+                    factor = entry(a, origin + i * width + j)
+                    total = add_multiple(total, -factor, load(a, origin + j * width + column))
+                store(
+                    a,
+                    origin + i * width + column,
+                    add_multiple(filled(0.0), entry(a, origin + i * width + i), total),
+                )
+
+
 @compiled("c16[:, :, ::1]")
-def _eliminate(a: np.ndarray) -> np.ndarray:
-    """Crout's LU decomposition in panels of four, carried through the right-hand sides, and back substitution."""
-    points, size, width = a.shape
+def _eliminate_all(systems: np.ndarray) -> np.ndarray:
     scratch = np.empty((2, WIDTH), np.complex128)
-    for p in range(points):
-        origin = p * size * width
-        for corner in range(0, size, WIDTH):
-            for row in range(corner, size if corner else 0, 2):
-                _update(a, origin, row, corner, 0, corner)
-            _factor_panel(a, p, corner, scratch)
-            for column in range(corner + WIDTH, width, WIDTH):
-                for row in range(corner, corner + WIDTH, 2):
-                    _update(a, origin, row, column, 0, corner)
-                for i in range(corner + 1, corner + WIDTH):
-                    total = load(a, origin + i * width + column)
-                    for j in range(corner, i):
-                        factor = entry(a, origin + i * width + j)
-                        total = add_multiple(total, -factor, load(a, origin + j * width + column))
-                    store(a, origin + i * width + column, total)
-        for column in range(size, width, WIDTH):
-            for corner in range(size - WIDTH, -1, -WIDTH):
-                for row in range(corner, corner + WIDTH, 2):
-                    _update(a, origin, row, column, corner + WIDTH, size)
-                for i in range(corner + WIDTH - 1, corner - 1, -1):
-                    total = load(a, origin + i * width + column)
-                    for j in range(i + 1, corner + WIDTH):
-                        factor = entry(a, origin + i * width + j)
-                        total = add_multiple(total, -factor, load(a, origin + j * width + column))
-                    store(
-                        a,
-                        origin + i * width + column,
-                        add_multiple(filled(0.0), entry(a, origin + i * width + i), total),
-                    )
-    return a
+    for p in range(len(systems)):
+        eliminate(systems, p, scratch)
+    return systems

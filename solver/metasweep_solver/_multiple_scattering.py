@@ -2,13 +2,14 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from metasweep_solver._batches import distinct
-from metasweep_solver._compiled import compiled
+from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
-from metasweep_solver._linear import solve_in_place
+from metasweep_solver._linear import SMALL, eliminate, solve_in_place
 from metasweep_solver._modes import mode_index
 from metasweep_solver._scene import Sheet
 from metasweep_solver._sectors import Multipoles
@@ -64,13 +65,16 @@ class Scatterers:
 
     def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice) -> np.ndarray:
         """p (P, n, r) at the given points, where `returns[which[p]]` (n, n + r) holds W beside a. All are padded."""
-        index = self.index[points]
+        index, entries, size = self.index[points], self.entries, self.scales.shape[1]
+        if self.dense is None and size <= SMALL:
+            return _scatter(self.values, entries.starts, entries.columns, self.scales, index, returns, which)
+        scales = self.scales[index]
         if self.dense is None:
-            systems = _sparse_product(self.values, self.entries.starts, self.entries.columns, index, returns, which)
+            systems = _sparse_products(self.values, entries.starts, entries.columns, index, returns, which)
         else:
             systems = self.dense[index] @ returns[which]
-        scales = self.scales[index]
-        _subtract_from_identity(systems, np.repeat(-scales, 2, axis=1).view(complex))
+        systems[:, :, :size] *= -scales[:, None]
+        systems[:, np.arange(size), np.arange(size)] += 1
         return solve_in_place(systems) * scales[:, :, None]
 
 
@@ -102,8 +106,21 @@ def _balanced(
     return entries, scales
 
 
+@inner
+def _row_times(
+    values: np.ndarray, first: int, last: int, columns: np.ndarray, own: int, right: np.ndarray, origin: int
+) -> Any:
+    """Four columns of one row of a sparse matrix, which starts at `own` in `values`, times a matrix of `right`."""
+    real = imaginary = filled(0.0)
+    for i in range(first, last):
+        value, lanes = entry(values, own + i), load(right, origin + entry(columns, i) * right.shape[2])
+        real = multiply_add(filled(value.real), lanes, real)
+        imaginary = multiply_add(filled(value.imag), lanes, imaginary)
+    return combined(real, imaginary)
+
+
 @compiled("c16[:, ::1], i8[::1], i8[::1], i8[::1], c16[:, :, ::1], i8[::1]")
-def _sparse_product(
+def _sparse_products(
     values: np.ndarray, starts: np.ndarray, columns: np.ndarray, index: np.ndarray, right: np.ndarray, which: np.ndarray
 ) -> np.ndarray:
     size, width = right.shape[1:]
@@ -111,23 +128,40 @@ def _sparse_product(
     for p in range(len(index)):
         own, origin = index[p] * values.shape[1], which[p] * size * width
         for row in range(size):
-            for column in range(0, width, WIDTH):
-                real = imaginary = filled(0.0)
-                for i in range(starts[row], starts[row + 1]):
-                    value, lanes = entry(values, own + i), load(right, origin + entry(columns, i) * width + column)
-                    real = multiply_add(filled(value.real), lanes, real)
-                    imaginary = multiply_add(filled(value.imag), lanes, imaginary)
-                store(result, (p * size + row) * width + column, combined(real, imaginary))
+            for j in range(0, width, WIDTH):
+                product = _row_times(values, starts[row], starts[row + 1], columns, own, right, origin + j)
+                store(result, (p * size + row) * width + j, product)
     return result
 
 
-@compiled("c16[:, :, ::1], c16[:, ::1]")
-def _subtract_from_identity(systems: np.ndarray, factors: np.ndarray) -> None:
-    """Turn the leading square A of each system into 1 - A diag(b), where both parts of `factors` hold -b."""
-    points, size, width = systems.shape
-    for p in range(points):
-        for i in range(size):
-            for j in range(0, size, WIDTH):
-                here = (p * size + i) * width + j
-                store(systems, here, multiply_add(load(systems, here), load(factors, p * size + j), filled(0.0)))
-            systems[p, i, i] += 1
+@compiled("c16[:, ::1], i8[::1], i8[::1], f8[:, ::1], i8[::1], c16[:, :, ::1], i8[::1]")
+def _scatter(
+    values: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    scales: np.ndarray,
+    index: np.ndarray,
+    returns: np.ndarray,
+    which: np.ndarray,
+) -> np.ndarray:
+    """`Scatterers.scatter` one point at a time, so that its system never leaves the processor's cache."""
+    size, width = returns.shape[1:]
+    result = np.empty((len(index), size, width - size), np.complex128)
+    system, scratch = np.empty((1, size, width), np.complex128), np.empty((2, WIDTH), np.complex128)
+    factors = np.full(width, 1 + 1j)
+    for p in range(len(index)):
+        t, origin = index[p], which[p] * size * width
+        for j in range(size):
+            factors[j] = complex(-scales[t, j], -scales[t, j])
+        for row in range(size):
+            first, last = starts[row], starts[row + 1]
+            for j in range(0, width, WIDTH):
+                product = _row_times(values, first, last, columns, t * values.shape[1], returns, origin + j)
+                store(system, row * width + j, multiply_add(product, load(factors, j), filled(0.0)))
+            system[0, row, row] += 1
+        eliminate(system, 0, scratch)
+        for row in range(size):
+            for j in range(size, width, WIDTH):
+                solution = multiply_add(filled(scales[t, row]), load(system, row * width + j), filled(0.0))
+                store(result, (p * size + row) * (width - size) + j - size, solution)
+    return result

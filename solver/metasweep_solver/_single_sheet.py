@@ -56,7 +56,7 @@ def outgoing_waves(
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
                 multipoles = scatterers.scatter(returns, local, points)
-                leaving[:, points] += _leaving(exits[part], emitted, multipoles, local)[..., : lit.shape[-1]]
+                _add_leaving(leaving, points.start, exits[part], emitted, multipoles, local)
         yield leaving[0], leaving[1]
 
 
@@ -128,23 +128,35 @@ def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, rows: 
     return result
 
 
-@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
-def _leaving(exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray) -> np.ndarray:
-    """What leaves the stack of the scattered `multipoles` (P, n, r); (2, P, G, 2, r), with r padded."""
+@compiled("c16[:, :, :, :, ::1], i8, c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
+def _add_leaving(
+    leaving: np.ndarray, start: int, exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray
+) -> None:
+    """Add to `leaving` (2, ≥ P, G, 2, r), from point `start` on, what the `multipoles` (P, n, ≥ r) send out."""
     (points, size, _), orders = multipoles.shape, exits.shape[1]
-    result = np.zeros((2, points, orders, 2, WIDTH), np.complex128)
+    column, parts = np.empty((2, size), np.complex128), np.empty(WIDTH, np.complex128)
     for p in range(points):
         e = which[p]
-        for g in range(orders):
-            for source in range(4):
-                origin = ((4 * e + source // 2 * 2) * orders + 2 * g + source % 2) * size
-                real = imaginary = filled(0.0)
-                for j in range(size):
-                    factor, lanes = entry(emitted, origin + j), load(multipoles, (p * size + j) * WIDTH)
-                    real = multiply_add(filled(factor.real), lanes, real)
-                    imaginary = multiply_add(filled(factor.imag), lanes, imaginary)
-                sent = combined(real, imaginary)
-                for i in range(4):
-                    here = (((i // 2 * points + p) * orders + g) * 2 + i % 2) * WIDTH
-                    store(result, here, add_multiple(load(result, here), exits[e, g, i, source], sent))
-    return result
+        for r in range(leaving.shape[4]):
+            for j in range(size):
+                value = multipoles[p, j, r]
+                column[0, j], column[1, j] = complex(value.real, value.real), complex(value.imag, value.imag)
+            for g in range(orders):
+                top_plus = top_minus = bottom_plus = bottom_minus = 0j
+                for source in range(4):
+                    origin = ((4 * e + source // 2 * 2) * orders + 2 * g + source % 2) * size
+                    real = imaginary = filled(0.0)
+                    for j in range(0, size, WIDTH):
+                        lanes = load(emitted, origin + j)
+                        real = multiply_add(load(column, j), lanes, real)
+                        imaginary = multiply_add(load(column, size + j), lanes, imaginary)
+                    store(parts, 0, combined(real, imaginary))
+                    sent, place = (parts[0] + parts[1]) + (parts[2] + parts[3]), (e * orders + g) * 16 + source
+                    top_plus += entry(exits, place) * sent
+                    top_minus += entry(exits, place + 4) * sent
+                    bottom_plus += entry(exits, place + 8) * sent
+                    bottom_minus += entry(exits, place + 12) * sent
+                leaving[0, start + p, g, 0, r] += top_plus
+                leaving[0, start + p, g, 1, r] += top_minus
+                leaving[1, start + p, g, 0, r] += bottom_plus
+                leaving[1, start + p, g, 1, r] += bottom_minus

@@ -12,7 +12,6 @@ from metasweep_solver._lattice import order_sets
 from metasweep_solver._lattice_sums import lattice_sums
 from metasweep_solver._memo import Memo, forgetful
 from metasweep_solver._observables import Face, far_field, helicity_density, upward_flux, with_twin
-from metasweep_solver._plane_waves import Orders
 from metasweep_solver._response import Request, Response
 from metasweep_solver._scene import Block, Item, Scene, Sheet, stage
 from metasweep_solver._sectors import Splitting, group_of, split
@@ -62,6 +61,8 @@ def gathered(size: int, parts: Iterable[tuple[np.ndarray | slice, Response]]) ->
     """One response from those of sets of points."""
     whole: Response = {}
     for points, part in parts:
+        if isinstance(points, np.ndarray) and len(points) == size and (np.diff(points) == 1).all():
+            return part
         for name, values in part.items():
             if name not in whole:
                 whole[name] = np.empty((size, *values.shape[1:]), values.dtype)
@@ -128,14 +129,14 @@ def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: 
         labels, group = sets[which[points[0]]], point_groups[kind[points[0]]]
         some, own_sums, centre = take((scene, sums, symmetry.centre), points)
         splitting = split(group, labels, allow_twin=request.orders is None)
-        batch = Batch(some, Orders.of(some, splitting.labels), own_sums, centre)
+        batch = Batch(some, own_sums, centre, splitting.labels)
         response = gathered(len(points), _by_path(batch, splitting, request))
         if request.orders is not None:
             matches = (request.orders[:, None] == labels).all(axis=2)
             for name in ("order_reflected", "order_transmitted"):
                 response[name] = response[name][:, matches.argmax(axis=1)] * matches.any(axis=1)[:, None, None]
         if request.bands:
-            whole = dataclasses.replace(batch, orders=Orders.of(some, labels))
+            whole = dataclasses.replace(batch, labels=labels)
             response["bands"] = _bands(whole, split(group.trivial(), labels), request.bands)
         return response
 
@@ -145,14 +146,15 @@ def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: 
 def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[tuple[np.ndarray, Response]]:
     scene, rest = batch.scene, np.arange(batch.scene.size)
     if len(scene.sheets) == 1 and scene.sheets[0] in scene.items and not request.looks_inside:
+        first, which = distinct([*scene.surroundings(), scene.azimuth, batch.centre])
+        surroundings = batch if len(first) == scene.size else take(batch, first)
         # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
-        grazing = grazes(batch.orders.cosines(scene, scene.sheets[0].host)).any(axis=(1, 2))
-        points, rest = rest[~grazing], rest[grazing]
+        grazing = grazes(surroundings.orders.cosines(surroundings.scene, scene.sheets[0].host)).any(axis=(1, 2))
+        points, rest = rest[~grazing[which]], rest[grazing[which]]
         if len(points):
-            first, which = distinct([*scene.surroundings(), scene.azimuth, batch.centre])
             points = points[np.argsort(which[points], kind="stable")]
-            used, which = np.unique(which[points], return_inverse=True)
-            surroundings = batch if len(used) == scene.size else take(batch, first[used])
+            which = np.cumsum(~grazing)[which[points]] - 1
+            surroundings = take(surroundings, np.flatnonzero(~grazing)) if len(rest) else surroundings
             leaving = list(outgoing_waves(surroundings, splitting, take(scene.sheets[0], points), which))
             yield points, _far_field(surroundings, which, splitting, leaving, request)
     for part in slices(len(rest), _dense_step(scene, splitting)):

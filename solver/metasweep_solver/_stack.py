@@ -1,5 +1,6 @@
 """Any stack, by Q-matrices: dense ones for sheets of particles, and 2 × 2 blocks for films."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
@@ -18,12 +19,16 @@ from metasweep_solver._translation import add_coupling
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Points with the same orders, symmetry and numbers of copies. `centre` (P, 2) is that of the symmetry."""
+    """Points with the same orders `labels`, symmetry and numbers of copies. `centre` (P, 2) is that of the symmetry."""
 
     scene: Scene
-    orders: Orders
     sums: tuple[LatticeSums, ...]
     centre: np.ndarray
+    labels: np.ndarray = dataclasses.field(metadata={"shared": True})
+
+    @functools.cached_property
+    def orders(self) -> Orders:
+        return Orders.of(self.scene, self.labels)
 
 
 @dataclass(frozen=True)

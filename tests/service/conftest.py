@@ -8,12 +8,6 @@ from distributed import Client, LocalCluster
 from service.commands import BLOCK_POINTS, STUDY, Commands
 
 
-@pytest.fixture(autouse=True)
-def private_cache(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setenv("METASWEEP_CACHE", str(tmp_path / "cache"))
-    monkeypatch.delenv("METASWEEP_CACHE_LIMIT", raising=False)
-
-
 @pytest.fixture
 def commands(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Commands]:
     """Runs `metasweep` in a folder that holds study.toml, cut into many blocks."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, groups
 from metasweep_solver._lattice import cell_area, dual, reduced
-from metasweep_solver._media import are_same, refractive_index, wavenumbers
+from metasweep_solver._media import are_same, is_lossless, refractive_index, wavenumbers
 from metasweep_solver._response import Request
 from metasweep_solver._shapes import axis_of, circumscribing_radius, half_height, half_widths, media_of
 from metasweep_solver._structure import (
@@ -133,14 +133,14 @@ def _is_invalid(problem: Problem) -> np.ndarray:
 
 
 def _geometry(problem: Problem) -> list[np.ndarray]:
-    """Every length and angle, and which media are equal."""
+    """Every length and angle, which media are equal, and which half spaces absorb."""
     layers = layers_of(problem.inner)
     media = [problem.top, problem.bottom, *(layer.medium for layer in layers)]
     first, member = distinct(arrays_of(tuple(media)))
     values = np.stack([np.column_stack(list(arrays_of(take(medium, first)))) for medium in media], axis=1)
     # Each medium is labelled by the first that equals it.
     labels = [(values[:, i, None] == values[:, : i + 1]).all(axis=2).argmax(axis=1) for i in range(len(media))]
-    arrays = [np.column_stack(labels)[member]]
+    arrays = [np.column_stack(labels)[member], is_lossless(problem.top), is_lossless(problem.bottom)]
     arrays += arrays_of(problem.lattice)
     for part in walk(problem.inner):
         arrays += [part.count, part.shift] if isinstance(part, Repeat) else [part.thickness]
@@ -194,7 +194,7 @@ def _measure(problem: Problem, every_face: bool) -> Clearances:
     assert problem.lattice is not None
     found, lattice = Clearances.empty(problem.size), reduced(problem.lattice)
     stack = _unrolled(problem.inner, np.zeros(problem.size), np.zeros((problem.size, 2)), 0)
-    sites = []
+    sites, total = [], thickness_of(problem.inner)
     rooms_above, rooms_below = _rooms(stack, problem.top), _rooms(stack[::-1], problem.bottom)[::-1]
     for number, placed in enumerate(stack):
         layer = placed.layer
@@ -203,10 +203,16 @@ def _measure(problem: Problem, every_face: bool) -> Clearances:
             distance = np.minimum(above - particle.position[:, 2], below + particle.position[:, 2])
             found.crosses_interface[:] |= half_height(particle) > distance * _TOUCHING
             _note_passage(found, particle, particle, 2 * distance)
-            if every_face:
-                distance = np.maximum(layer.thickness / 2 - np.abs(particle.position[:, 2]), half_height(particle))
-                _note_passage(found, particle, particle, np.where(distance > 0, 2 * distance, np.inf))
             sites.append((number, particle, placed.centre(particle)))
+            # In an absorbing half space evanescent orders carry power, so its face counts even with no interface.
+            depth = -sites[-1][2][:, 2]
+            faces = [
+                np.where(is_lossless(problem.top), np.inf, depth),
+                np.where(is_lossless(problem.bottom), np.inf, total - depth),
+                layer.thickness / 2 - np.abs(particle.position[:, 2]) + (0 if every_face else np.inf),
+            ]
+            distance = np.maximum(np.min(faces, axis=0), half_height(particle))
+            _note_passage(found, particle, particle, np.where(distance > 0, 2 * distance, np.inf))
     reach = max((float(circumscribing_radius(particle.shape).max()) for _, particle, _ in sites), default=0)
     highest = np.maximum.accumulate([centre[:, 2] for *_, centre in sites][::-1])[::-1]
     for i, (number, particle, centre) in enumerate(sites):

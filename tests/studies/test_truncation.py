@@ -52,6 +52,13 @@ def test_outputs_that_need_evanescent_orders_get_them_where_r_and_t_do_not(quant
     np.testing.assert_allclose(found, tight, atol=1e-3 * float(abs(tight).max()))
 
 
+def test_evanescent_orders_count_in_an_absorbing_half_space_of_the_hosts_material():
+    study = array_study(bottom="air", materials={"air": {"index": 1 + 0.03j}})
+    assert (
+        largest_difference(*(solve(study | {"numerics": given}) for given in ({}, {"lmax": 9, "g_max": 0.15}))) < 1e-3
+    )
+
+
 def test_a_close_packed_opal_converges():
     block = {"repeat": 4, "shift": [150, 150], "layers": [film("air", "300 / sqrt(2)", sphere(150, "glass"))]}
     study = array_study(block, bottom="air", lattice={"pitch": 300}, sweep={"wavelength": 520})

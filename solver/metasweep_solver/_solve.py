@@ -149,7 +149,8 @@ def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[t
         first, which = distinct([*scene.surroundings(), scene.azimuth, batch.centre])
         surroundings = batch if len(first) == scene.size else take(batch, first)
         # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
-        grazing = grazes(surroundings.orders.cosines(surroundings.scene, scene.sheets[0].host)).any(axis=(1, 2))
+        cos = surroundings.orders.cosines(surroundings.scene, scene.sheets[0].host)
+        grazing = np.count_nonzero(grazes(cos), axis=(1, 2)) > 0
         points, rest = rest[~grazing[which]], rest[grazing[which]]
         if len(points):
             points = points[np.argsort(which[points], kind="stable")]

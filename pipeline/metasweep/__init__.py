@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from metasweep import _accessor_hook
 from metasweep._errors import AccuracyWarning, InputError, RunError
+from metasweep._imports import collector_paused
 from metasweep._version import VERSION
 
 if TYPE_CHECKING:
@@ -85,7 +86,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'metasweep' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"metasweep.{_HOMES.get(name, '_study')}"), name)
+    with collector_paused():
+        return getattr(importlib.import_module(f"metasweep.{_HOMES.get(name, '_study')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,6 +7,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from metasweep._errors import AccuracyWarning
+from metasweep._imports import collector_paused
 from metasweep._job import Job
 from metasweep._service.memo import MemoryMemo
 from metasweep._service.tally import Tally
@@ -42,8 +43,7 @@ def solve(study: StudyLike) -> xr.Dataset:
     tally = Tally.of(arrays["status"], arrays["reason"])
     if tally.flagged or tally.failed:
         warnings.warn("\n".join([*tally.lines(layout.points), *failures[:3]]), AccuracyWarning, stacklevel=2)
-    return xr.Dataset(
-        {name: ((*layout.axes, *spec.trailing), arrays[name], spec.attrs) for name, spec in layout.variables.items()},
-        {name: (coordinate.dims, coordinate.values, coordinate.attrs) for name, coordinate in layout.coords.items()},
-        layout.attrs,
-    )
+    variables = {name: ((*layout.axes, *v.trailing), arrays[name], v.attrs) for name, v in layout.variables.items()}
+    coords = {name: (each.dims, each.values, each.attrs) for name, each in layout.coords.items()}
+    with collector_paused():  # The first Dataset imports dask.array.
+        return xr.Dataset(variables, coords, layout.attrs)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from metasweep._errors import InputError
+from metasweep._imports import collector_paused
 from metasweep._layout import FAILED, FLAGGED, FORMAT_VERSION, GOOD, BlockResult, Layout
 from metasweep._outputs import Outputs
 from metasweep._plan import plan_chunks, sample
@@ -66,12 +67,15 @@ class Job:
 
     def estimate_seconds(self) -> float:
         """One core's time for the whole study, from up to three blocks spread over it."""
+        from threadpoolctl import threadpool_limits
+
         self._compute(tuple(slice(0, 1) for _ in self.layout.axes), forgetful)  # Loads the kernel.
         blocks = np.unique((np.array([0.5, 0.15, 0.85]) * self.layout.blocks).astype(int))
         seconds, points = 0.0, 0
         for block in np.roll(blocks, -1):
             start = time.perf_counter()
-            points += self.compute(int(block), forgetful).arrays["status"].size
+            with threadpool_limits(1):
+                points += self.compute(int(block), forgetful).arrays["status"].size
             seconds += time.perf_counter() - start
             if seconds > 3:
                 break
@@ -104,7 +108,8 @@ class Job:
         self, everything: _Points, points: np.ndarray, memo: Memo, failures: list[str]
     ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         """The variables at `points`. Where the linear algebra breaks down, halving finds the points at fault."""
-        from metasweep_solver._assess import assess  # Loads the compiled kernel, which a client never needs.
+        with collector_paused():  # This loads the compiled kernel, which a client never needs.
+            from metasweep_solver._assess import assess
 
         if not len(points):
             return

@@ -1,4 +1,4 @@
-"""Cutting a study's grid into blocks of a second or two, such that little is computed in more than one."""
+"""Cutting a study's grid into blocks of a few seconds, such that little is computed in more than one."""
 
 import math
 import os
@@ -51,7 +51,8 @@ def plan_chunks(study: Resolved, bytes_per_point: int) -> tuple[int, ...]:
         return sum(cost for axes, cost in shared if axis not in axes)
 
     # A short study is cut finer, so that a few workers can share it evenly.
-    target = min(max(seconds() / _FEWEST_BLOCKS, _BLOCK_SECONDS / 10), _BLOCK_SECONDS)
+    # With automatic truncation, each rung needs enough points to make up for its overhead.
+    target = min(max(seconds() / _FEWEST_BLOCKS, _BLOCK_SECONDS / 10), _BLOCK_SECONDS * _rungs(study))
     for axis in sorted(study.axes, key=work_shared_along):
         while chunks[axis] > 1:
             excess = max(seconds() / target, math.prod(chunks.values()) / most)
@@ -60,6 +61,11 @@ def plan_chunks(study: Resolved, bytes_per_point: int) -> tuple[int, ...]:
             chunks[axis] = max(int(chunks[axis] / excess), 1)
         chunks[axis] = math.ceil(study.axes[axis] / math.ceil(study.axes[axis] / chunks[axis]))
     return tuple(chunks.values())
+
+
+def _rungs(study: Resolved) -> int:
+    """About how often a point is solved."""
+    return 3 if study.study.numerics.lmax is None or study.study.numerics.g_max is None else 1
 
 
 def _costs(study: Resolved) -> tuple[float, list[tuple[frozenset[str], float]]]:
@@ -71,13 +77,17 @@ def _costs(study: Resolved) -> tuple[float, list[tuple[frozenset[str], float]]]:
         return _SECONDS_PER_POINT * (1 + len(layers) / 10), []
     arrays = [layer for layer in layers if layer.particles]
     null_field = sum(isinstance(particle.shape, Cylinder | Spheroid) for particle in particles)
-    rungs = 2 if lmax is None or g_max is None else 1
+    rungs = _rungs(study)
     with np.errstate(all="ignore"):
         k = np.abs(wavenumbers(arrays[0].medium, problem.k0)).max(axis=1)
         radius = np.max([circumscribing_radius(particle.shape) for particle in particles], axis=0)
         if lmax is None:
-            lmax = np.clip(k * radius + (12 if null_field else 6), 1, 30)
-        g_max = np.hypot(2 * k, np.nan_to_num(lmax / radius / 2, posinf=0)) if g_max is None else g_max
+            lmax = np.clip(k * radius + (12 if null_field else 8), 1, 30)
+        g_max = (
+            np.hypot(2 * k, np.nan_to_num(lmax / radius / (2 if null_field else 1), posinf=0))
+            if g_max is None
+            else g_max
+        )
         # What symmetry leaves, as a rule, at normal incidence on a simple cell.
         share = np.where((problem.theta == 0) & (len(particles) == len(arrays)), 0.3, 1)
         waves = 2 * share * np.clip(g_max**2 * cell_area(problem.lattice) / (4 * np.pi), 1, 3000)
@@ -94,5 +104,5 @@ def _costs(study: Resolved) -> tuple[float, list[tuple[frozenset[str], float]]]:
     if len(distinct([problem.phi])[0]) > 2:
         solve /= 4
     sums = rungs * _SECONDS_PER_LATTICE_SUM * sum(len(layer.particles) ** 2 for layer in arrays)
-    tmatrices = rungs**2 * _SECONDS_PER_NULL_FIELD * null_field
+    tmatrices = rungs * _SECONDS_PER_NULL_FIELD * null_field
     return solve, [(study.depends["tmatrix"], tmatrices), (study.depends["lattice_sum"], sums)]

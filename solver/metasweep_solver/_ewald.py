@@ -30,6 +30,9 @@ _ROOT_PI = math.sqrt(math.pi)
 # Beyond this decay per cell the plain sum converges quickly, and is far smaller than the round-off of a split one.
 _STRONG_DECAY = 2.5
 
+# The pole of an order that g_max drops stays in the sum. Kept at this cos θ, it costs as little as round-off.
+_NEAREST_TO_A_POLE = 1e-7
+
 
 def ewald_sums(
     k: np.ndarray,
@@ -322,6 +325,8 @@ def _sums(
                 cos = polar_cosine(h, point.real**2 + point.imag**2)
                 if is_grazing(cos) or _ends_shell(points, order, i):
                     regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
+                    if not regular and modulus(cos) < _NEAREST_TO_A_POLE:
+                        cos = 1j * _NEAREST_TO_A_POLE
                     _fourier_moments(-1j * h * cos, z, period, regular, nodes, in_plane, work[0])
                     _add_shell(sums, harmonics, work, powers, angular, modulus(point), degree, in_plane, step)
 

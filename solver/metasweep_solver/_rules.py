@@ -73,10 +73,10 @@ def most_orders(problem: Problem) -> int:
 
 
 def drops_an_order(problem: Problem, g_max: np.ndarray) -> np.ndarray:
-    """Whether an order beyond `g_max` propagates in a layer with particles; (P,)."""
+    """Whether an order beyond `g_max` propagates or grazes in a layer with particles; (P,)."""
     assert problem.lattice is not None
     k, tangential = host_wavenumber(problem), signed_tangential(problem)
-    reach, dropped = k + np.abs(tangential), np.zeros(problem.size, bool)
+    reach, dropped = (k + np.abs(tangential)) * ON_THE_CIRCLE, np.zeros(problem.size, bool)
     suspects = np.flatnonzero(g_max < reach)
     for part in slices(len(suspects), 512):
         points = suspects[part]
@@ -88,7 +88,7 @@ def drops_an_order(problem: Problem, g_max: np.ndarray) -> np.ndarray:
         x, y = reciprocal_vectors(lattice, labels).transpose(2, 1, 0)
         beyond = x**2 + y**2 > (g_max[points] * ON_THE_CIRCLE) ** 2
         x, y = x + tangential[points] * np.cos(phi), y + tangential[points] * np.sin(phi)
-        dropped[points] = (beyond & (x**2 + y**2 < k[points] ** 2)).any(axis=0)
+        dropped[points] = (beyond & (x**2 + y**2 <= (k[points] * ON_THE_CIRCLE) ** 2)).any(axis=0)
     return dropped
 
 

@@ -141,7 +141,10 @@ class _Tester:
                     rows = np.flatnonzero(fits & (targets[member, j] == image))
                     if len(rows):
                         fits[rows] = _maps_onto(source, sheet.tmatrices[image], points[rows], angle[rows], mirror)
-        return points[fits], distinct([moves.matrix, *moves.targets])[1][member[fits]]
+        integers = np.column_stack([moves.matrix.reshape(-1, 4), *moves.targets])
+        # A random linear hash, the same in every call. It wraps around.
+        code = integers @ np.random.default_rng(int(mirror)).integers(2**63, size=integers.shape[1])
+        return points[fits], code[member[fits]]
 
 
 def structure_symmetry(scene: Scene) -> Symmetry:
@@ -155,7 +158,6 @@ def structure_symmetry(scene: Scene) -> Symmetry:
     if len(found) == 1:
         return found[0]
     best = np.argmax([group.order * (2 - np.isnan(group.mirror)) for group in found], axis=0)
-    found = [dataclasses.replace(group, code=group.code * len(found) + i) for i, group in enumerate(found)]
     fields = (np.stack([getattr(group, field.name) for group in found]) for field in dataclasses.fields(Symmetry))
     return Symmetry(*(field[best, np.arange(scene.size)] for field in fields))
 
@@ -180,7 +182,7 @@ def _symmetry_about(scene: Scene, centre: np.ndarray) -> Symmetry:
                 angle = (np.arctan2(vector[:, 1], vector[:, 0]) + quarter)[tester.member]
                 found, code = tester.passing(points, angle[points], True)
                 group.mirror[found] = angle[found]
-                group.code[found] += scene.size * code
+                group.code[found] += code
     return group
 
 
@@ -196,7 +198,7 @@ def illuminated_symmetry(scene: Scene, structure: Symmetry) -> Symmetry:
     points = np.flatnonzero(oblique & ~np.isnan(structure.mirror))
     if len(points):
         found, code = _Tester(scene, structure.centre).passing(points, scene.azimuth[points], True, oblique=True)
-        group.mirror[found], group.code[found] = scene.azimuth[found], -1 - code
+        group.mirror[found], group.code[found] = scene.azimuth[found], code
     return group
 
 

@@ -124,6 +124,23 @@ def test_a_sweep_in_which_the_symmetry_comes_and_goes():
     )
 
 
+def test_lattices_that_share_a_mirror_line_and_their_labels_but_not_its_action():
+    rows = {"rectangular": {"a": 500, "b": 0, "c": 0, "d": 520}, "rhombic": {"a": 370, "b": 350, "c": 370, "d": -350}}
+    study = array_study(sweep={"cell": rows, "theta": [0, 20]}, numerics={"g_max": 0.014})
+    assert_as_plain(study | {"lattice": {"vectors": [["cell.a", "cell.b"], ["cell.c", "cell.d"]]}})
+
+
+def test_particles_of_different_degrees():
+    molecule = {
+        "shape": "molecule",
+        "electric": [4e6, 2e6, 1e6],
+        "mixed": 3e5,
+        "static": True,
+        "position": [250, 0, 40],
+    }
+    assert_as_plain(array_study(layer(molecule, sphere(120)), sweep={"theta": [0, 20]}))
+
+
 def test_particles_swept_in_one_environment():
     sweep = {"radius": [50, 90, 140], "wavelength": [450, 700], "epsilon": [2, 5, 9]}
     assert_as_plain(array_study(layer(sphere("radius")), sweep=sweep, materials={"bead": {"epsilon": "epsilon"}}))

@@ -38,6 +38,13 @@ def test_a_threshold_has_the_finite_limit(name, side):
     assert (difference <= 300 * np.sqrt(np.abs(STEPS) + 3e-16)).all()
 
 
+def test_a_grazing_order_that_g_max_drops_is_flagged_and_still_has_its_limit():
+    result = solve(array_study(bottom="air", sweep={"wavelength": 500 * (1 + STEPS[[0, 3]])}, numerics={"g_max": 0.01}))
+    assert result.status[0] == 2
+    assert np.abs(result.absorptance.values).max() < 1e-7
+    np.testing.assert_allclose(*result.reflectance.values, atol=1e-5)
+
+
 def test_a_gap_at_its_critical_angle_has_the_closed_form():
     gap = 300
     study = array_study(film("air", gap), top="glass", materials={"glass": {"index": 2}})

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from metasweep._errors import InputError
+from metasweep._imports import collector_paused
 from metasweep._service.units import count_text, size_text, time_text
 
 app = typer.Typer()
@@ -66,12 +67,9 @@ def run(
 def _quick_imports() -> Iterator[None]:
     """Keep BLAS from starting threads, and the collector from walking the modules, now or at exit."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.disable()
-    try:
+    with collector_paused():
         yield
-    finally:
         gc.freeze()
-        gc.enable()
 
 
 @contextmanager

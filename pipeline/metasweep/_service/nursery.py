@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import NoReturn
 
+from metasweep._imports import collector_paused
 from metasweep._service.local import CANNOT_START, FORKS
 from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS
 
@@ -59,15 +60,13 @@ def _listen(orders: SimpleQueue[str], children: set[int]) -> NoReturn:
 
 def _load() -> None:
     """Import all that a worker will need. None of it is garbage, so the collector is kept from walking it."""
-    gc.disable()
-    with _without_unused_modules():
+    with collector_paused(), _without_unused_modules():
         import metasweep._job
         import metasweep._service.tasks  # noqa: F401
         from metasweep_solver._compiled import ensure_compiled
 
         ensure_compiled()
-    gc.freeze()
-    gc.enable()
+        gc.freeze()
 
 
 @contextmanager

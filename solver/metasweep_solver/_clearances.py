@@ -20,6 +20,7 @@ from metasweep_solver._structure import (
     Sphere,
     arrays_of,
     layers_of,
+    particles_of,
     take,
     walk,
 )
@@ -109,7 +110,7 @@ def _copy(source: Clearances, target: Clearances, read: np.ndarray | slice, writ
 
 def _is_invalid(problem: Problem) -> np.ndarray:
     layers = layers_of(problem.inner)
-    shapes = [particle.shape for layer in layers for particle in layer.particles]
+    shapes = [particle.shape for particle in particles_of(problem.inner)]
     invalid = ~(problem.k0 > 0) | ~(np.abs(problem.theta) < np.pi / 2)
     invalid |= refractive_index(problem.incident_medium).real == 0  # No wave brings power through it.
     for array in arrays_of(problem):
@@ -144,7 +145,7 @@ def _geometry(problem: Problem) -> list[np.ndarray]:
     arrays += arrays_of(problem.lattice)
     for part in walk(problem.inner):
         arrays += [part.count, part.shift] if isinstance(part, Repeat) else [part.thickness]
-    for particle in (particle for layer in layers for particle in layer.particles):
+    for particle in particles_of(problem.inner):
         arrays += [particle.position, particle.rotation, *half_widths(particle.shape)]
         arrays.append(circumscribing_radius(particle.shape))
     return arrays

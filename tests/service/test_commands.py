@@ -113,3 +113,22 @@ def test_a_notebook_gets_one_bar_and_no_warning(small: Commands):
     nbclient.execute(notebook, cwd=str(small.folder), timeout=PATIENCE_SECONDS)
     [output] = notebook.cells[0].outputs
     assert re.search(r"<progress.*12/12 points", output.data["text/html"])
+
+
+def test_what_dask_logs_while_it_closes_is_not_shown(small: Commands):
+    """A message to a worker that has been stopped fails a moment later, which may be after the scheduler's end."""
+    script = """
+import logging, metasweep
+from distributed.deploy import Cluster
+
+async def close_late(cluster, close=Cluster._close):
+    print("closing")
+    logging.getLogger("distributed.batched").info("a late message")
+    await close(cluster)
+
+Cluster._close = close_late
+metasweep.run("study.toml", "out.zarr", workers=1)
+logging.getLogger("distributed.batched").info("the user's own")
+"""
+    output = output_of(small.spawn(sys.executable, "-c", script), code=0)
+    assert "closing" in output and "a late message" not in output and "the user's own" in output

@@ -1,17 +1,15 @@
 """Clusters that someone else started, and that go on after the run."""
 
 import json
-import logging
 import os
 import re
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from distributed import Client
-from distributed.utils import silence_logging_cmgr
 
 from metasweep._errors import InputError, RunError
-from metasweep._service.pool import PathLike, Pool
+from metasweep._service.pool import PathLike, Pool, dask_silenced
 
 _CONNECT_SECONDS = 10
 
@@ -48,8 +46,7 @@ class SchedulerPool(Pool):
         self._connection = ExitStack()
 
     def connect(self, blocks: int) -> Client:
-        # If the scheduler is lost, the run says so more plainly than Dask's log.
-        self._connection.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        self._connection.enter_context(dask_silenced())
         try:
             client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, RuntimeError) as error:

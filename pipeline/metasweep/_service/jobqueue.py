@@ -3,7 +3,6 @@
 The scaling is done here. Dask's own sees only the few tasks in flight, and does not replace every job that ends.
 """
 
-import logging
 import math
 import socket
 import subprocess
@@ -20,7 +19,7 @@ from distributed import Client, Security, Status
 
 from metasweep._errors import InputError, RunError
 from metasweep._service.cluster_file import SYSTEMS, ClusterFile, lifetime_arguments, walltime_seconds
-from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS, PathLike, Pool
+from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS, PathLike, Pool, dask_silenced
 
 # Fewer blocks than this are not worth a worker's start-up.
 _BLOCKS_PER_WORKER = 4
@@ -57,6 +56,7 @@ class JobQueuePool(Pool):
         self._names = (f"job-{number}" for number in count())
         self._false_starts = 0
         self._changed = self._asked = time.monotonic()
+        self._resources.enter_context(dask_silenced())
         # The cluster starts now, so that a wrong setting is found before the store is touched. It submits no job yet.
         try:
             options = self._options()
@@ -93,7 +93,7 @@ class JobQueuePool(Pool):
             "worker_extra_args": arguments + self._setting("worker_extra_args", []),
             "scheduler_options": scheduler,
             "security": self._temporary_keys() if security else None,
-            "silence_logs": logging.CRITICAL,
+            "silence_logs": False,
         }
 
     def _temporary_keys(self) -> Security:

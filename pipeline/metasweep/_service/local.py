@@ -3,7 +3,6 @@
 They are not started through multiprocessing, which would run the user's script again in each of them.
 """
 
-import logging
 import os
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from metasweep._errors import RunError
-from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS, Pool
+from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS, Pool, dask_silenced
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -81,13 +80,14 @@ class LocalPool(Pool):
             "distributed.scheduler.worker-saturation": 1.0,
             "distributed.scheduler.work-stealing-interval": "200ms",
         }
+        self._cluster.enter_context(dask_silenced())
         with dask.config.set(settings):
             cluster = LocalCluster(
                 n_workers=0,
                 host="127.0.0.1",
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": HTTP_ADDRESS, "dashboard": False},
-                silence_logs=logging.CRITICAL,
+                silence_logs=False,
                 scheduler_sync_interval=60,
             )
         self._cluster.enter_context(cluster)

@@ -1,7 +1,9 @@
 """Where a run's workers come from. Nothing heavy is imported here, so that local workers can be started first."""
 
+import logging
 import os
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -21,6 +23,16 @@ LEAN_SETTINGS = {
 }
 
 PathLike = str | os.PathLike[str]
+
+
+def dask_silenced() -> AbstractContextManager[None]:
+    """A run says what went wrong more plainly than Dask's log.
+
+    Enter this before making a cluster, whose own `silence_logs` ends while its event loop still logs lost connections.
+    """
+    from distributed.utils import silence_logging_cmgr
+
+    return silence_logging_cmgr(logging.CRITICAL)
 
 
 class Pool(ABC):

@@ -38,12 +38,16 @@ def fill_pi_tau(cos: complex, sin: complex, table: np.ndarray) -> None:
         start *= sin
 
 
-@compiled("c16[::1], c16[::1], i8")
-def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
-    """π and τ; (len(cos), 2, lmax + 1, lmax + 1) as [angle, function, l, m ≥ 0]."""
-    result = np.zeros((len(cos), 2, lmax + 1, lmax + 1), np.complex128)
+@compiled("c16[::1], c16[::1]", fills="c16[:, :, :, ::1]")
+def _pi_tau(cos: np.ndarray, sin: np.ndarray, result: np.ndarray) -> None:
     for i in range(len(cos)):
         fill_pi_tau(cos[i], sin[i], result[i])
+
+
+def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
+    """π and τ; (len(cos), 2, lmax + 1, lmax + 1) as [angle, function, l, m ≥ 0]."""
+    result = np.zeros((len(cos), 2, lmax + 1, lmax + 1), complex)
+    _pi_tau(cos, sin, result)
     return result
 
 

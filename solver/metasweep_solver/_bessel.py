@@ -33,16 +33,19 @@ def scaled_riccati(x: complex, table: np.ndarray) -> None:
         table[0, l] *= reciprocal(table[3, l] - table[1, l])
 
 
-@compiled("c16[::1], i8, b1")
 def radial_functions(x: np.ndarray, lmax: int, outgoing: bool) -> np.ndarray:
     """z_l(x) and (x z_l)'/x for l = 1..lmax, with z = h if `outgoing` and otherwise j; (2, lmax, len(x))."""
-    result = np.empty((2, lmax, len(x)), np.complex128)
-    table = np.empty((4, lmax + 1), np.complex128)
+    result = np.empty((2, lmax, len(x)), complex)
+    _radial_functions(x, outgoing, result, np.empty((4, lmax + 1), complex))
+    return result
+
+
+@compiled("c16[::1], b1", fills="c16[:, :, ::1], c16[:, ::1]")
+def _radial_functions(x: np.ndarray, outgoing: bool, result: np.ndarray, table: np.ndarray) -> None:
     row = 2 if outgoing else 0
     for i in range(len(x)):
         scaled_riccati(x[i], table)
         scale = exp(1j * x[i] if outgoing else -1j * x[i]) * reciprocal(x[i])
-        for l in range(1, lmax + 1):
+        for l in range(1, table.shape[1]):
             result[0, l - 1, i] = table[row, l] * scale
             result[1, l - 1, i] = table[row, l] * scale * table[row + 1, l]
-    return result

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._batches import distinct, groups
+from metasweep_solver._convex import room_taken
 from metasweep_solver._lattice import cell_area, dual, reduced
 from metasweep_solver._media import are_same, is_lossless, refractive_index, wavenumbers
 from metasweep_solver._response import Request
@@ -255,8 +256,6 @@ def _note_neighbours(
     found.overlap[:] |= (inner > nearest * _TOUCHING) | (nearest == 0)
     points, images = np.nonzero((outer[:, None] > distance * _TOUCHING) & ~found.overlap[:, None])
     if len(points):
-        from metasweep_solver._convex import room_taken  # Only this case needs compiled code.
-
         found.close_neighbours[points] = True
         bodies = np.stack([_body(first), _body(second)], axis=1)[points]
         taken = room_taken(bodies, np.column_stack([lateral[points, images], offset[points, 2]]))

@@ -1,107 +1,98 @@
-"""Compiled loops: built by numba once per version of this package, and then loaded from disk."""
+"""Marking the loops that numba compiles, and calling their machine code.
 
-import contextlib
+A loop allocates nothing and returns nothing: its caller gives it the arrays to fill. Its machine code then needs no
+part of numba, which would take a second to load in every process.
+"""
+
+import ctypes
 import functools
-import importlib
-import os
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import re
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-import platformdirs
-
-from metasweep_solver._fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# NaN and infinity must survive, so that a failed point shows: no "nnan" and no "ninf".
-_njit: Any = functools.partial(
-    numba.njit, nogil=True, error_model="numpy", fastmath={"contract", "nsz", "arcp"}, no_cfunc_wrapper=True
-)
+# numba's calling convention, for a function of one pointer: places for a result and an exception come first.
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 
 
-def ensure_compiled() -> None:
-    """Compile or load every loop that a solve needs."""
-    importlib.import_module("metasweep_solver._assess")
+@dataclass(frozen=True)
+class Argument:
+    """A number, or a C-contiguous array of `ndim` dimensions."""
+
+    dtype: np.dtype
+    ndim: int
+    is_filled: bool
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Its machine code takes a frame of 8-byte words: each number, and each array's address followed by its shape."""
+
+    function: Callable[..., None]
+    arguments: tuple[Argument, ...]
+
+    @property
+    def symbol(self) -> str:
+        return f"{self.function.__module__}.{self.function.__name__}"
+
+    def __call__(self, *values: Any) -> None:
+        fitted = [_fitted(value, argument) for value, argument in zip(values, self.arguments, strict=True)]
+        words: list[Any] = []
+        for value in fitted:
+            words += (value.ctypes.data, *value.shape) if isinstance(value, np.ndarray) else (value,)
+        places = (ctypes.c_int64 * 2)()
+        if self._entry(places, ctypes.byref(places, 8), self._frame.pack(*words)):
+            raise ArithmeticError(f"the compiled loop {self.symbol} failed")
+
+    @functools.cached_property
+    def _frame(self) -> struct.Struct:
+        codes = ("d" if (each.dtype.kind, each.ndim) == ("f", 0) else "q" * (1 + each.ndim) for each in self.arguments)
+        return struct.Struct("".join(codes))
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        from metasweep_solver._machine_code import address_of
+
+        return _Entry(address_of(self.symbol))
+
+
+LOOPS: list[Loop] = []
+INNER: list[Callable[..., Any]] = []
 
 
 def inner(function: Function) -> Function:
-    """Mark a function that only compiled loops call. It allocates nothing, and so need not count references."""
-    return cast(Function, _njit(function, no_cpython_wrapper=True, _nrt=False))
+    """Mark a function that only compiled loops call."""
+    INNER.append(function)
+    return function
 
 
-def allocating(function: Function) -> Function:
-    """Mark a function that only compiled loops call, and that returns new arrays."""
-    return cast(Function, _njit(function, no_cpython_wrapper=True, _nrt=True))
+def compiled(reads: str, fills: str) -> Callable[[Function], Function]:
+    """Compile a loop for one signature, in numba's notation, such as "c16[:, ::1], i8".
 
-
-def compiled(arguments: str) -> Callable[[Function], Function]:
-    """Compile a loop for one signature, such as "c16[:, ::1], i8". Array arguments are converted to fit it."""
+    The arguments that it `reads` come first, and are converted to fit. Those that it `fills` must fit as they are.
+    """
 
     def decorate(function: Function) -> Function:
-        types, _ = numba.core.sigutils.normalize_signature(f"({arguments},)")
-        dtypes = [np.dtype(str(kind.dtype)) if isinstance(kind, numba.types.Array) else None for kind in types]
-        with _cache_in_use() as cache:
-            loop = _njit(types, cache=cache)(function)
-
-        @functools.wraps(function)
-        def call(*values: Any) -> Any:
-            return loop(*map(_fitted, values, dtypes))
-
-        return cast(Function, call)
+        LOOPS.append(Loop(function, (*_arguments(reads, False), *_arguments(fills, True))))
+        return cast(Function, LOOPS[-1])
 
     return decorate
 
 
-def _fitted(value: Any, dtype: np.dtype | None) -> Any:
-    if dtype is None:
-        return value
-    return value if value.dtype == dtype and value.flags.carray else np.array(value, dtype, order="C")
+def _arguments(signature: str, is_filled: bool) -> list[Argument]:
+    found = re.findall(r"(\w+)(\[.*?\])?", signature)
+    return [Argument(np.dtype(code), len(axes.split(",")) if axes else 0, is_filled) for code, axes in found]
 
 
-@functools.cache
-def _cache_folder() -> Path | None:
-    """The first writable place. Its name is a digest of all loops, as numba misses edits to callees in other files."""
-    name = f"loops-{fingerprint(b'_compiled import')}"
-    roots = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("metasweep-kernel")]
-    if "NUMBA_CACHE_DIR" in os.environ:
-        roots.insert(0, Path(os.environ["NUMBA_CACHE_DIR"]))
-    if sys.platform != "win32":
-        roots.append(Path(tempfile.gettempdir()) / f"metasweep-kernel-{os.getuid()}")
-    for root in roots:
-        with contextlib.suppress(OSError):
-            root.mkdir(mode=0o700 if root is roots[-1] else 0o777, parents=True, exist_ok=True)
-            # The cache holds machine code, so a folder that someone else prepared in a shared place is no use.
-            if root is roots[-1] and sys.platform != "win32" and root.lstat().st_uid != os.getuid():
-                continue
-            folder = root / name
-            folder.mkdir(exist_ok=True)
-            (folder / "lock").open("a").close()
-            return folder
-    return None
-
-
-@contextlib.contextmanager
-def _cache_in_use() -> Iterator[bool]:
-    """Point numba at our folder, and make other processes wait for the result instead of compiling too."""
-    folder = _cache_folder()
-    if folder is None:
-        yield False
-        return
-    config: Any = numba.config
-    config.reload_config()
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        with (folder / "lock").open("a") as lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                with contextlib.suppress(OSError):  # Some network file systems have no locks.
-                    fcntl.flock(lock, fcntl.LOCK_EX)
-            yield True
-    finally:
-        config.CACHE_DIR = previous
+def _fitted(value: Any, argument: Argument) -> Any:
+    if not argument.ndim:
+        return float(value) if argument.dtype.kind == "f" else int(value)
+    fits = value.dtype == argument.dtype and value.flags.c_contiguous and value.flags.aligned
+    if value.ndim != argument.ndim or (argument.is_filled and not (fits and value.flags.writeable)):
+        raise TypeError(f"a loop needs {argument}, not an array of {value.dtype} with the strides {value.strides}")
+    return value if fits else np.array(value, argument.dtype, order="C")

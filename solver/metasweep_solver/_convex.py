@@ -23,7 +23,9 @@ def room_taken(bodies: np.ndarray, distance: np.ndarray) -> np.ndarray:
     first /= np.linalg.norm(first, axis=1, keepdims=True)
     frame = np.stack([first, np.cross(distance / length, first), distance / length], axis=1)
     local = np.concatenate([bodies[:, :, :1], bodies[:, :, 1:3] / length[:, None], bodies[:, :, 3:] @ frame.mT], axis=2)
-    return _minimum(local)
+    result = np.empty(len(local))
+    _minimum(local, result)
+    return result
 
 
 @inner
@@ -46,9 +48,8 @@ def _least_along_line(pair: np.ndarray, x: float, bound: float) -> float:
     return _extent(pair, x, low)
 
 
-@compiled("f8[:, :, ::1]")
-def _minimum(pairs: np.ndarray) -> np.ndarray:
-    result = np.empty(len(pairs))
+@compiled("f8[:, :, ::1]", fills="f8[::1]")
+def _minimum(pairs: np.ndarray, result: np.ndarray) -> None:
     for n in range(len(pairs)):
         pair = pairs[n]
         thinnest = min(pair[0, 1], pair[0, 2]) + min(pair[1, 1], pair[1, 2])
@@ -59,4 +60,3 @@ def _minimum(pairs: np.ndarray) -> np.ndarray:
             lower = _least_along_line(pair, left, bound) < _least_along_line(pair, right, bound)
             low, high = (low, right) if lower else (left, high)
         result[n] = _least_along_line(pair, low, bound)
-    return result

@@ -19,10 +19,11 @@ import math
 
 import numpy as np
 
-from metasweep_solver._compiled import allocating, compiled, inner
+from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._grazing import is_grazing, polar_cosine
 from metasweep_solver._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
 from metasweep_solver._lattice import reduced
+from metasweep_solver._linear import padded
 from metasweep_solver._scalars import exp, modulus, reciprocal
 
 _ROOT_PI = math.sqrt(math.pi)
@@ -32,6 +33,10 @@ _STRONG_DECAY = 2.5
 
 # The pole of an order that g_max drops stays in the sum. Kept at this cos θ, it costs as little as round-off.
 _NEAREST_TO_A_POLE = 1e-7
+
+# Scratch for the points of a sum and the nodes of its quadrature, which grows on demand up to a limit.
+_USUAL_ROOM = (2048, 48)
+_MOST_ROOM = 1e8
 
 
 def ewald_sums(
@@ -49,7 +54,13 @@ def ewald_sums(
     `regular_up_to` (n,) come without their pole, that is without the mean of their two plane waves. `split`
     scales η, on which the result does not depend.
     """
-    return _sums(k, parallel, reduced(lattice), offset, regular_up_to, _solid_harmonics(degree), split)
+    given = k, parallel, reduced(lattice), offset, regular_up_to, _solid_harmonics(degree), split
+    result, progress = np.zeros((len(k), (degree + 1) ** 2), complex), np.array([0, *_USUAL_ROOM])
+    shell = *np.zeros((2, 2, degree + 1), complex), np.empty(degree + 1)
+    while progress[0] < len(k):
+        points, nodes = np.empty(progress[1], complex), np.zeros((4, progress[2], padded(degree + 1)), complex)
+        _sums(*given, result, progress, points, nodes, *shell)
+    return result
 
 
 @functools.cache
@@ -66,11 +77,22 @@ def _solid_harmonics(degree: int) -> np.ndarray:
     return table
 
 
-@allocating
+@inner
+def _square(point: complex) -> float:
+    return point.real**2 + point.imag**2
+
+
+@inner
+def _disc_room(first: complex, second: complex, radius: float) -> float:
+    """More than the number of points that `_disc` finds."""
+    return (2 * radius * abs(first) / abs((first.conjugate() * second).imag) + 2) * (2 * radius / abs(first) + 2)
+
+
+@inner
 def _disc(
-    first: complex, second: complex, centre: complex, radius: float, halve: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The points centre + i first + j second within `radius` of the origin, and their order by distance.
+    first: complex, second: complex, centre: complex, radius: float, halve: bool, points: np.ndarray
+) -> int:
+    """Find and count the `points` centre + i first + j second within `radius` of the origin, nearest first.
 
     With `halve`, only one of each pair ±(i, j).
     """
@@ -78,7 +100,6 @@ def _disc(
     length = abs(first)
     rows = radius * length / area
     middle = -(first.conjugate() * centre).imag / (first.conjugate() * second).imag
-    points = np.empty(int((2 * rows + 2) * (2 * radius / length + 2)), np.complex128)
     count = 0
     for j in range(0 if halve else math.ceil(middle - rows), math.floor(middle + rows) + 1):
         start = centre + j * second
@@ -87,30 +108,23 @@ def _disc(
         for i in range(0 if halve and j == 0 else math.ceil(-along - width), math.floor(width - along) + 1):
             points[count] = start + i * first
             count += 1
-    squares = np.empty(count)
-    order = np.empty(count, np.int64)
-    for i in range(count):
-        squares[i], order[i] = points[i].real ** 2 + points[i].imag ** 2, i
     gap = 1
     while gap < count // 4:
         gap = 3 * gap + 1
     while gap:
         for i in range(gap, count):
-            moved, j = order[i], i
-            while j >= gap and squares[order[j - gap]] > squares[moved]:
-                order[j] = order[j - gap]
+            moved, j = points[i], i
+            while j >= gap and _square(points[j - gap]) > _square(moved):
+                points[j] = points[j - gap]
                 j -= gap
-            order[j] = moved
+            points[j] = moved
         gap //= 3
-    return points, order
+    return count
 
 
 @inner
-def _ends_shell(points: np.ndarray, order: np.ndarray, i: int) -> bool:
-    if i + 1 == len(order):
-        return True
-    this, following = points[order[i]], points[order[i + 1]]
-    return following.real**2 + following.imag**2 > (this.real**2 + this.imag**2) * (1 + 4e-15)
+def _ends_shell(points: np.ndarray, i: int) -> bool:
+    return i + 1 == len(points) or _square(points[i + 1]) > _square(points[i]) * (1 + 4e-15)
 
 
 @inner
@@ -201,49 +215,47 @@ def _own_term(h: complex) -> complex:
     return total
 
 
-@allocating
-def _nodes(reach: float, period: float, z: float, degree: int) -> np.ndarray:
+@inner
+def _fill_nodes(count: int, period: float, z: float, degree: int, nodes: np.ndarray) -> None:
     """The trapezoidal rule's terms w^n exp(2iwz - w²) for ±w together, as [grid, j, n], or n / 2 if z = 0.
 
     The grids are w = (j + 1/2) π / period and w = j π / period. Two more are left as scratch.
     """
     stride = 1 if z else 2
-    nodes = np.zeros((4, int(reach * period / math.pi) + 1, (degree // stride // WIDTH + 1) * WIDTH), np.complex128)
     for grid in range(2):
-        for j in range(nodes.shape[1]):
+        for j in range(count):
             w = (j + 0.5 * (1 - grid)) * math.pi / period
             term = (1 if w == 0 else 2) * math.pi / period * exp(complex(-w * w, 2 * w * z))
             for n in range(0, degree + 1, stride):
                 nodes[grid, j, n // stride] = 1j * term.imag if n % 2 else term.real
                 term *= w if z else w * w
-    return nodes
 
 
 @inner
 def _fourier_moments(
-    gamma: complex, z: float, period: float, regular: bool, nodes: np.ndarray, in_plane: bool, moments: np.ndarray
+    gamma: complex, z: float, period: float, regular: bool, nodes: np.ndarray, count: int, moments: np.ndarray
 ) -> None:
     """∫ w^n exp(2iwz - w² - γ²) / (w² + γ²) dw, less π ((iγ)^n exp(-2γz) + (-iγ)^n exp(2γz)) / 2γ if `regular`.
 
-    `nodes` come from `_nodes`. In the plane, the odd moments vanish and are not filled in.
+    `count` of the `nodes` come from `_fill_nodes`. At z = 0, the odd moments vanish and are not filled in.
     """
-    step = math.pi / period
+    step, in_plane = math.pi / period, z == 0
     # Of the two grids, take the one whose nodes are farther from the poles at w = ±iγ.
     shifted = not 0.25 < abs(gamma.imag) / step % 1 < 0.75
     square = gamma * gamma
     damping = exp(-square)
-    _, count, width = nodes.shape
-    scratch, origin, stride = 2 * count * width, 0 if shifted else count * width, 2 if in_plane else 1
+    _, room, width = nodes.shape
+    scratch, origin, stride = 2 * room * width, 0 if shifted else room * width, 2 if in_plane else 1
     for j in range(count):
         w = (j + 0.5) * step if shifted else j * step
         nodes[2, j, 0] = damping * reciprocal(w * w + square)
-    for start in range(0, width, WIDTH):
+    for start in range(0, (len(moments) - 1) // stride + 1, WIDTH):
         real = imaginary = filled(0.0)
         for j in range(count):
             factor, lanes = entry(nodes, scratch + j * width), load(nodes, origin + j * width + start)
             real = multiply_add(filled(factor.real), lanes, real)
             imaginary = multiply_add(filled(factor.imag), lanes, imaginary)
-        store(nodes, 3 * count * width + start, combined(real, imaginary))
+        store(nodes, 3 * room * width + start, combined(real, imaginary))
     sign = -1.0 if shifted else 1.0
     if regular:
         share = cmath.tanh(gamma * period)
@@ -261,7 +273,10 @@ def _fourier_moments(
         power *= turn
 
 
-@compiled("c16[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8")
+@compiled(
+    "c16[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8",
+    fills="c16[:, ::1], i8[::1], c16[::1], c16[:, :, ::1], c16[:, ::1], c16[:, ::1], f8[::1]",
+)
 def _sums(
     wavenumbers: np.ndarray,
     parallel: np.ndarray,
@@ -270,12 +285,17 @@ def _sums(
     regular_up_to: np.ndarray,
     harmonics: np.ndarray,
     split: float,
-) -> np.ndarray:
+    result: np.ndarray,
+    progress: np.ndarray,
+    room: np.ndarray,
+    nodes: np.ndarray,
+    work: np.ndarray,
+    angular: np.ndarray,
+    powers: np.ndarray,
+) -> None:
+    """Go on from row `progress[0]`. At one that needs more `room` or `nodes`, stop and note the row and the sizes."""
     degree = len(harmonics) - 1
-    result = np.zeros((len(wavenumbers), (degree + 1) ** 2), np.complex128)
-    work, powers = np.zeros((2, degree + 1), np.complex128), np.empty(degree + 1)
-    angular = np.zeros((2, degree + 1), np.complex128)
-    for row in range(len(wavenumbers)):
+    for row in range(progress[0], len(wavenumbers)):
         sums, k = result[row], wavenumbers[row]
         a1, a2 = complex(lattices[row, 0, 0], lattices[row, 0, 1]), complex(lattices[row, 1, 0], lattices[row, 1, 1])
         area = (a1.conjugate() * a2).imag
@@ -291,12 +311,22 @@ def _sums(
         reach = math.sqrt(35 + abs(h) ** 2 + degree * (0.55 + 0.1 * abs(h)))
 
         radius = abs(a2) + abs(z) + 19 / h.imag if direct else math.sqrt(max(reach**2 - z * z, 0.0))
-        points, order = _disc(a1, a2, offset, radius, step == 2)
+        b1, b2, period = 1j * a1 * (math.pi / area), 1j * a2 * (math.pi / area), reach + abs(z)
+        most = max(_disc_room(a1, a2, radius), 0.0 if direct else _disc_room(b1, b2, reach))
+        steps = 0.0 if direct else reach * period / math.pi + 1
+        if not most + steps + abs(offset) + abs(bloch) < _MOST_ROOM:
+            sums[:] = np.nan
+            continue
+        if most > len(room) or steps > nodes.shape[1]:
+            progress[0], progress[1], progress[2] = row, max(2 * most, len(room)), max(2 * steps, nodes.shape[1])
+            return
+
+        points = room[: _disc(a1, a2, offset, radius, step == 2, room)]
         for n in range(degree + 1):
             work[0, n] = work[0, n - 1] * z if n else 1
-        for i in range(len(order)):
-            point = points[order[i]]
-            x = math.sqrt(point.real**2 + point.imag**2 + z * z)
+        for i in range(len(points)):
+            point = points[i]
+            x = math.sqrt(_square(point) + z * z)
             if x == 0:
                 sums[0] -= 0 if direct else harmonics[0, 0, 0] * _own_term(h)
                 continue
@@ -304,30 +334,29 @@ def _sums(
                 _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
             else:
                 _add_direction(angular, point, exp(2j * (bloch.conjugate() * (offset - point)).real), step)
-            if _ends_shell(points, order, i):
+            if _ends_shell(points, i):
                 _radial_integrals(x, h, direct, work[1])
                 _add_shell(
                     sums, harmonics, work, powers, angular, modulus(point), 0 if in_plane else degree, in_plane, step
                 )
 
         if not direct:
-            period = reach + abs(z)
-            nodes = _nodes(reach, period, z, degree)
+            _fill_nodes(int(steps), period, z, degree, nodes)
             for l in range(degree + 1):
                 work[1, l] = _ROOT_PI / (2 * abs(area))
-            points, order = _disc(1j * a1 * (math.pi / area), 1j * a2 * (math.pi / area), bloch, reach, step == 2)
-            for i in range(len(order)):
-                point = points[order[i]]
+            points = room[: _disc(b1, b2, bloch, reach, step == 2, room)]
+            for i in range(len(points)):
+                point = points[i]
                 if step == 2:
                     _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
                 else:
                     _add_direction(angular, point, exp(2j * (point.conjugate() * offset).real), step)
-                cos = polar_cosine(h, point.real**2 + point.imag**2)
-                if is_grazing(cos) or _ends_shell(points, order, i):
+                cos = polar_cosine(h, _square(point))
+                if is_grazing(cos) or _ends_shell(points, i):
                     regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
                     if not regular and modulus(cos) < _NEAREST_TO_A_POLE:
                         cos = 1j * _NEAREST_TO_A_POLE
-                    _fourier_moments(-1j * h * cos, z, period, regular, nodes, in_plane, work[0])
+                    _fourier_moments(-1j * h * cos, z, period, regular, nodes, int(steps), work[0])
                     _add_shell(sums, harmonics, work, powers, angular, modulus(point), degree, in_plane, step)
 
         scale = reciprocal(1j * _ROOT_PI * h)
@@ -335,4 +364,4 @@ def _sums(
             for index in range(l * l, (l + 1) ** 2):
                 sums[index] *= scale
             scale *= reciprocal(h)
-    return result
+    progress[0] = len(wavenumbers)

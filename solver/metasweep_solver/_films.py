@@ -20,12 +20,14 @@ Blocks = tuple[two.Matrix, two.Matrix, two.Matrix, two.Matrix]
 
 def film_matrices(scene: Scene, orders: Orders, slabs: list[int], thickness: np.ndarray | None = None) -> QMatrices:
     """From the top of the first slab to the bottom of the last. `thickness` (P, len(slabs)) replaces their own."""
-    up_up, up_down, down_up, down_down = _film_matrices(
+    up_up, up_down, down_up, down_down = blocks = np.empty((4, *orders.q_squared.shape, 2, 2), complex)
+    _film_matrices(
         scene.k[:, slabs],
         scene.impedance[:, slabs],
         scene.thickness[:, slabs] if thickness is None else thickness,
         np.array([slab in (0, scene.bottom) for slab in slabs]),
         orders.q_squared,
+        blocks,
     )
     return QMatrices(up_up, up_down if up_down.any() else None, down_up if down_up.any() else None, down_down)
 
@@ -70,11 +72,15 @@ def _coupled(above: Blocks, below: Blocks) -> Blocks:
     )
 
 
-@compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1], b1[::1], f8[:, ::1]")
+@compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1], b1[::1], f8[:, ::1]", fills="c16[:, :, :, :, ::1]")
 def _film_matrices(
-    k: np.ndarray, impedance: np.ndarray, thickness: np.ndarray, half_space: np.ndarray, q_squared: np.ndarray
-) -> np.ndarray:
-    result = np.empty((4, *q_squared.shape, 2, 2), np.complex128)
+    k: np.ndarray,
+    impedance: np.ndarray,
+    thickness: np.ndarray,
+    half_space: np.ndarray,
+    q_squared: np.ndarray,
+    result: np.ndarray,
+) -> None:
     for p in range(len(k)):
         for g in range(q_squared.shape[1]):
             total = (two.ONE, two.ZERO, two.ZERO, two.ONE)
@@ -103,4 +109,3 @@ def _film_matrices(
             for block in range(4):
                 for entry in range(4):
                     result[block, p, g, entry // 2, entry % 2] = total[block][entry]
-    return result

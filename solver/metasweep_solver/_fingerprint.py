@@ -4,9 +4,15 @@ import functools
 import hashlib
 from pathlib import Path
 
+_SOURCES = tuple(sorted(Path(__file__).parent.glob("*.py")))
+
 
 @functools.cache
-def fingerprint(containing: bytes = b"") -> str:
-    """A digest of the kernel's files, or of those `containing` a phrase."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if containing in source)).hexdigest()[:16]
+def fingerprint(sources: tuple[Path, ...] = _SOURCES) -> str:
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+
+
+def loop_sources() -> tuple[Path, ...]:
+    """The files on which the machine code depends: those with loops, and those that compile and call them."""
+    marks = (b"metasweep_solver._compiled import", b"llvmlite", b"ctypes")
+    return tuple(source for source in _SOURCES if any(map(source.read_bytes().__contains__, marks)))

@@ -45,15 +45,19 @@ def basis_cosine(cos: complex) -> complex:
     return 1 + 0j if is_grazing(cos) else cos
 
 
-@compiled("c16[:, ::1], f8[:, ::1]")
 def polar_cosines(k: np.ndarray, q_squared: np.ndarray) -> np.ndarray:
     """cos θ for wavenumbers (P, 2) and orders (P, G); (P, G, 2)."""
-    result = np.empty((*q_squared.shape, 2), np.complex128)
+    result = np.empty((*q_squared.shape, 2), complex)
+    _polar_cosines(k, q_squared, result)
+    return result
+
+
+@compiled("c16[:, ::1], f8[:, ::1]", fills="c16[:, :, ::1]")
+def _polar_cosines(k: np.ndarray, q_squared: np.ndarray, result: np.ndarray) -> None:
     for p in range(len(k)):
         for g in range(q_squared.shape[1]):
             result[p, g, 0] = polar_cosine(k[p, 0], q_squared[p, g])
             result[p, g, 1] = result[p, g, 0] if k[p, 1] == k[p, 0] else polar_cosine(k[p, 1], q_squared[p, g])
-    return result
 
 
 def grazes(cos: np.ndarray) -> np.ndarray:

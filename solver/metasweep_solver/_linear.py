@@ -22,7 +22,8 @@ def solve_in_place(systems: np.ndarray) -> np.ndarray:
     size = systems.shape[1]
     if size > SMALL:
         return np.linalg.solve(systems[:, :, :size], systems[:, :, size:])
-    return _eliminate_all(systems)[:, :, size:]
+    _eliminate_all(systems, np.empty((2, WIDTH), complex))
+    return systems[:, :, size:]
 
 
 def solve(matrices: np.ndarray, *sides: np.ndarray) -> list[np.ndarray]:
@@ -117,9 +118,7 @@ def eliminate(a: np.ndarray, p: int, scratch: np.ndarray) -> None:
                 )
 
 
-@compiled("c16[:, :, ::1]")
-def _eliminate_all(systems: np.ndarray) -> np.ndarray:
-    scratch = np.empty((2, WIDTH), np.complex128)
+@compiled("", fills="c16[:, :, ::1], c16[:, ::1]")
+def _eliminate_all(systems: np.ndarray, scratch: np.ndarray) -> None:
     for p in range(len(systems)):
         eliminate(systems, p, scratch)
-    return systems

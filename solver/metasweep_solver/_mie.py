@@ -20,11 +20,13 @@ def mie_coefficients(sphere: Sphere, host: Medium, k0: np.ndarray, lmax: int) ->
     radii = np.stack(sphere.radii, axis=1)
     # A core of no size becomes one whose effect, which goes with its volume, is below round-off.
     radii = np.where(radii > 0, radii, 1e-6 * np.where(radii > 0, radii, np.inf).min(axis=1, keepdims=True))
-    coefficients = _coefficients(
+    coefficients = np.empty((len(k0), lmax, 2, 2), complex)
+    _coefficients(
         np.stack([wavenumbers(medium, k0) for medium in media], axis=1),
         np.stack([impedance(medium) for medium in media], axis=1),
         radii,
-        lmax,
+        coefficients,
+        *np.empty((2, 2, 4, lmax + 1), complex),
     )
     coefficients[sphere.radii[-1] == 0] = 0
     return coefficients
@@ -52,12 +54,11 @@ def _quotient(above: complex, below: complex) -> complex:
     return above * scale * reciprocal(below * scale)
 
 
-@compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1], i8")
-def _coefficients(k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, lmax: int) -> np.ndarray:
-    points, shells = radii.shape
-    result = np.empty((points, lmax, 2, 2), np.complex128)
-    near = np.empty((2, 4, lmax + 1), np.complex128)
-    far = np.empty((2, 4, lmax + 1), np.complex128)
+@compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1]", fills="c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1]")
+def _coefficients(
+    k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, result: np.ndarray, near: np.ndarray, far: np.ndarray
+) -> None:
+    (points, shells), lmax = radii.shape, result.shape[1]
     for p in range(points):
         _both_helicities(k[p, 0], radii[p, 0], far)
         for l in range(1, lmax + 1):
@@ -95,4 +96,3 @@ def _coefficients(k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, lmax
                         phase_minus * near[1, 0, l] * reciprocal(minus),
                     )
                     two.store(result[p, l - 1], two.times(left, two.times(t, right)))
-    return result

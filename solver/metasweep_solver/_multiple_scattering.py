@@ -55,8 +55,19 @@ class Scatterers:
         first, self.index = distinct(matrices.index for matrices in sheet.tmatrices)
         self.entries = entries = _entries(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
         values = np.concatenate([matrices.values[matrices.index[first]] for matrices in sheet.tmatrices], axis=1)
-        self.values, self.scales = _balanced(
-            values, entries.slots, entries.factors, entries.targets, entries.rows, entries.columns, basis.size
+        self.values, self.scales = (
+            np.zeros((len(first), len(entries.rows)), complex),
+            np.zeros((len(first), basis.size)),
+        )
+        _balance(
+            values,
+            entries.slots,
+            entries.factors,
+            entries.targets,
+            entries.rows,
+            entries.columns,
+            self.values,
+            self.scales,
         )
         self.dense = None
         if basis.size > 60 and len(entries.rows) > basis.size**2 / 3:
@@ -66,11 +77,16 @@ class Scatterers:
     def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice) -> np.ndarray:
         """p (P, n, r) at the given points, where `returns[which[p]]` (n, n + r) holds W beside a. All are padded."""
         index, entries, size = self.index[points], self.entries, self.scales.shape[1]
+        sparse, width = (self.values, entries.starts, entries.columns), returns.shape[2]
         if self.dense is None and size <= SMALL:
-            return _scatter(self.values, entries.starts, entries.columns, self.scales, index, returns, which)
+            result = np.empty((len(index), size, width - size), complex)
+            scratch = np.empty((1, size, width), complex), np.empty((2, WIDTH), complex), np.full(width, 1 + 1j)
+            _scatter(*sparse, self.scales, index, returns, which, result, *scratch)
+            return result
         scales = self.scales[index]
         if self.dense is None:
-            systems = _sparse_products(self.values, entries.starts, entries.columns, index, returns, which)
+            systems = np.empty((len(index), size, width), complex)
+            _sparse_products(*sparse, index, returns, which, systems)
         else:
             systems = self.dense[index] @ returns[which]
         systems[:, :, :size] *= -scales[:, None]
@@ -78,19 +94,18 @@ class Scatterers:
         return solve_in_place(systems) * scales[:, :, None]
 
 
-@compiled("c16[:, ::1], i8[::1], c16[::1], i8[::1], i8[::1], i8[::1], i8")
-def _balanced(
+@compiled("c16[:, ::1], i8[::1], c16[::1], i8[::1], i8[::1], i8[::1]", fills="c16[:, ::1], f8[:, ::1]")
+def _balance(
     values: np.ndarray,
     slots: np.ndarray,
     factors: np.ndarray,
     targets: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-    size: int,
-) -> tuple[np.ndarray, np.ndarray]:
+    entries: np.ndarray,
+    scales: np.ndarray,
+) -> None:
     """The entries of T / b, and b ≈ √|T_ii|. With p = b x the system's entries are near 1 however small T is."""
-    entries = np.zeros((len(values), len(rows)), np.complex128)
-    scales = np.zeros((len(values), size))
     for t in range(len(values)):
         for i in range(len(slots)):
             entries[t, targets[i]] += values[t, slots[i]] * factors[i]
@@ -99,11 +114,10 @@ def _balanced(
             # A passive particle has |T_ij|² ≤ |T_ii|, so the other entries only count where T is not one.
             square = magnitude if rows[i] == columns[i] or magnitude > 1 else magnitude * magnitude
             scales[t, rows[i]] = max(scales[t, rows[i]], square)
-        for i in range(size):
+        for i in range(scales.shape[1]):
             scales[t, i] = np.sqrt(scales[t, i])
         for i in range(len(rows)):
             entries[t, i] *= 1 / scales[t, rows[i]] if scales[t, rows[i]] else 0.0
-    return entries, scales
 
 
 @inner
@@ -119,22 +133,29 @@ def _row_times(
     return combined(real, imaginary)
 
 
-@compiled("c16[:, ::1], i8[::1], i8[::1], i8[::1], c16[:, :, ::1], i8[::1]")
+@compiled("c16[:, ::1], i8[::1], i8[::1], i8[::1], c16[:, :, ::1], i8[::1]", fills="c16[:, :, ::1]")
 def _sparse_products(
-    values: np.ndarray, starts: np.ndarray, columns: np.ndarray, index: np.ndarray, right: np.ndarray, which: np.ndarray
-) -> np.ndarray:
+    values: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    index: np.ndarray,
+    right: np.ndarray,
+    which: np.ndarray,
+    result: np.ndarray,
+) -> None:
     size, width = right.shape[1:]
-    result = np.empty((len(index), size, width), np.complex128)
     for p in range(len(index)):
         own, origin = index[p] * values.shape[1], which[p] * size * width
         for row in range(size):
             for j in range(0, width, WIDTH):
                 product = _row_times(values, starts[row], starts[row + 1], columns, own, right, origin + j)
                 store(result, (p * size + row) * width + j, product)
-    return result
 
 
-@compiled("c16[:, ::1], i8[::1], i8[::1], f8[:, ::1], i8[::1], c16[:, :, ::1], i8[::1]")
+@compiled(
+    "c16[:, ::1], i8[::1], i8[::1], f8[:, ::1], i8[::1], c16[:, :, ::1], i8[::1]",
+    fills="c16[:, :, ::1], c16[:, :, ::1], c16[:, ::1], c16[::1]",
+)
 def _scatter(
     values: np.ndarray,
     starts: np.ndarray,
@@ -143,12 +164,13 @@ def _scatter(
     index: np.ndarray,
     returns: np.ndarray,
     which: np.ndarray,
-) -> np.ndarray:
+    result: np.ndarray,
+    system: np.ndarray,
+    scratch: np.ndarray,
+    factors: np.ndarray,
+) -> None:
     """`Scatterers.scatter` one point at a time, so that its system never leaves the processor's cache."""
     size, width = returns.shape[1:]
-    result = np.empty((len(index), size, width - size), np.complex128)
-    system, scratch = np.empty((1, size, width), np.complex128), np.empty((2, WIDTH), np.complex128)
-    factors = np.full(width, 1 + 1j)
     for p in range(len(index)):
         t, origin = index[p], which[p] * size * width
         for j in range(size):
@@ -164,4 +186,3 @@ def _scatter(
             for j in range(size, width, WIDTH):
                 solution = multiply_add(filled(scales[t, row]), load(system, row * width + j), filled(0.0))
                 store(result, (p * size + row) * (width - size) + j - size, solution)
-    return result

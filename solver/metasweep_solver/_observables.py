@@ -13,7 +13,6 @@ from metasweep_solver._sectors import Sector, Splitting
 from metasweep_solver._stack import Waves
 
 
-@compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], c16[:, ::1]")
 def _flux(
     sums: np.ndarray, differences: np.ndarray, cos: np.ndarray, impedance: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
@@ -22,7 +21,20 @@ def _flux(
     With σ = up + down and δ = cos θ (up - down): E_ρ = (δ₊ + δ₋)/√2, E_φ = i (σ₊ - σ₋)/√2, and H = -i s E / Z.
     `columns` (2, r) are the incident waves that gave the amplitudes.
     """
-    result = np.zeros((len(sums), 2, 2), np.complex128)
+    result = np.zeros((len(sums), 2, 2), complex)
+    _add_flux(sums, differences, cos, impedance, columns, result)
+    return result
+
+
+@compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], c16[:, ::1]", fills="c16[:, :, ::1]")
+def _add_flux(
+    sums: np.ndarray,
+    differences: np.ndarray,
+    cos: np.ndarray,
+    impedance: np.ndarray,
+    columns: np.ndarray,
+    result: np.ndarray,
+) -> None:
     for p in range(len(sums)):
         admittance = impedance[p] * (0.25 / (impedance[p].real ** 2 + impedance[p].imag ** 2))
         for i in range(sums.shape[3]):
@@ -39,7 +51,6 @@ def _flux(
                         share = columns[a, i] * total * admittance * columns[b, j].conjugate()
                         result[p, a, b] += share
                         result[p, b, a] += share.conjugate()
-    return result
 
 
 def one_way_flux(amplitudes: np.ndarray, cos: np.ndarray, impedance: np.ndarray, columns: np.ndarray) -> np.ndarray:

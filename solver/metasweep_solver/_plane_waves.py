@@ -70,7 +70,11 @@ class PlaneWaves:
         Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity.
         """
         k, cos, q, directions, positions, area = (array[points] for array in self._arrays)
-        return _maps(k, cos, q, directions, positions, area, self._roots, *_terms(basis), basis.size, max(basis.lmaxes))
+        received, emitted = np.zeros((2, len(k), 4 * len(self._roots), basis.size), complex)
+        side = max(basis.lmaxes) + 1
+        scratch = np.zeros((3, side, side), complex), np.empty(2 * side - 1, complex)
+        _maps(k, cos, q, directions, positions, area, self._roots, *_terms(basis), received, emitted, *scratch)
+        return received, emitted
 
 
 @functools.lru_cache(maxsize=128)
@@ -103,7 +107,8 @@ def _height_factors(phase: complex, cos: complex) -> tuple[complex, complex, com
 
 @compiled(
     "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], i8[:, ::1], u8[:, ::1],"
-    "c16[::1], i8, i8"
+    "c16[::1]",
+    fills="c16[:, :, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[::1]",
 )
 def _maps(
     k: np.ndarray,
@@ -116,14 +121,12 @@ def _maps(
     runs: np.ndarray,
     places: np.ndarray,
     weights: np.ndarray,
-    size: int,
-    lmax: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    orders = len(roots)
-    received = np.zeros((len(k), 4 * orders, size), np.complex128)
-    emitted = np.zeros((len(k), 4 * orders, size), np.complex128)
-    table = np.zeros((3, lmax + 1, lmax + 1), np.complex128)
-    turns = np.empty(2 * lmax + 1, np.complex128)
+    received: np.ndarray,
+    emitted: np.ndarray,
+    table: np.ndarray,
+    turns: np.ndarray,
+) -> None:
+    orders, lmax = len(roots), len(turns) // 2
     for p in range(len(k)):
         for g in range(orders):
             for run in range(len(runs)):
@@ -159,4 +162,3 @@ def _maps(
                         up, down = going[0] * even + going[1] * odd, going[2] * even + going[3] * odd
                     emitted[p, rising, vector] += outward * up
                     emitted[p, sinking, vector] += outward * down
-    return received, emitted

@@ -34,7 +34,9 @@ def outgoing_waves(
     scene, (own_sheet,), (sums,) = surroundings.scene, surroundings.scene.sheets, surroundings.sums
     films, place = Stack(surroundings, splitting, splitting.sectors[0]), scene.items.index(own_sheet)
     above, below = films.whole(scene.items[:place]), films.whole(scene.items[place + 1 :])
-    bounces, exits, direct = _bounces(_packed(above), _packed(below), scene.from_below)
+    bounces, exits = np.empty((2, scene.size, len(splitting.labels), 4, 4), complex)
+    direct = np.empty((scene.size, 4, 2, 2), complex)
+    _bounces(_packed(above), _packed(below), scene.from_below, bounces, exits, direct)
     # With nothing above to reflect, the only wave that comes down is the incident one.
     waves = 2 * len(splitting.labels)
     rows = waves + 2 if above.down_up is None else 2 * waves
@@ -44,9 +46,11 @@ def outgoing_waves(
         scatterers, step = Scatterers(sheet, basis), max(_ENTRIES_AT_A_TIME // max(basis.size, 1) ** 2 // 8 * 8, 8)
         leaving = np.zeros((2, len(which), len(splitting.labels), 2, lit.shape[-1]), complex)
         leaving[:, :, 0] = lit[which, 2:].swapaxes(0, 1)
+        scratch = np.empty((2, basis.size), complex), np.empty(WIDTH, complex)
         for part in slices(scene.size, step):
             received, emitted = plane_waves.maps(basis, part)
-            returning = _returning(bounces[part], emitted, lit[part], rows)
+            returning = np.empty((len(emitted), rows, basis.size + WIDTH), complex)
+            _returning(bounces[part], emitted, lit[part], returning)
             returns = np.empty((len(received), basis.size, returning.shape[2]), complex)
             for vectors, helicity in basis.runs:
                 np.matmul(received[:, :rows][:, helicity, vectors].mT, returning[:, helicity], out=returns[:, vectors])
@@ -56,7 +60,7 @@ def outgoing_waves(
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
                 multipoles = scatterers.scatter(returns, local, points)
-                _add_leaving(leaving, points.start, exits[part], emitted, multipoles, local)
+                _add_leaving(points.start, exits[part], emitted, multipoles, local, leaving, *scratch)
         yield leaving[0], leaving[1]
 
 
@@ -84,14 +88,20 @@ def _response(
     return up, down, two.times(two.load(above[0]), two.add(up, sent[0])), two.times(two.load(below[3]), sinking)
 
 
-@compiled("c16[:, :, :, :, ::1], c16[:, :, :, :, ::1], b1")
-def _bounces(above: np.ndarray, below: np.ndarray, from_below: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@compiled(
+    "c16[:, :, :, :, ::1], c16[:, :, :, :, ::1], b1", fills="c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, :, ::1]"
+)
+def _bounces(
+    above: np.ndarray,
+    below: np.ndarray,
+    from_below: bool,
+    returning: np.ndarray,
+    leaving: np.ndarray,
+    direct: np.ndarray,
+) -> None:
     """What returns to the sheet and what leaves the stack of each wave that the sheet sends, both (E, G, 4, 4), and
     the four results of `_response` for the incident wave on the bare films, (E, 4, 2, 2)."""
     points, orders = above.shape[1:3]
-    returning = np.empty((points, orders, 4, 4), np.complex128)
-    leaving = np.empty((points, orders, 4, 4), np.complex128)
-    direct = np.empty((points, 4, 2, 2), np.complex128)
     nothing = (two.ZERO, two.ZERO)
     for p in range(points):
         for g in range(orders):
@@ -106,14 +116,12 @@ def _bounces(above: np.ndarray, below: np.ndarray, from_below: bool) -> tuple[np
         mirror = two.load(below[2, p, 0] if from_below else above[1, p, 0])
         for i in range(4):
             two.store(direct[p, i], two.add(found[i], mirror) if i == 2 + from_below else found[i])
-    return returning, leaving, direct
 
 
-@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1], i8")
-def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, rows: int) -> np.ndarray:
-    """The leading `rows` of F U, with the incident waves in further columns, which are padded."""
-    orders, size = bounces.shape[1], emitted.shape[2]
-    result = np.empty((len(emitted), rows, size + WIDTH), np.complex128)
+@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1]", fills="c16[:, :, ::1]")
+def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, result: np.ndarray) -> None:
+    """The leading rows of F U, with the incident waves in further columns, which are padded."""
+    orders, size, rows = bounces.shape[1], emitted.shape[2], result.shape[1]
     for p in range(len(emitted)):
         for row in range(rows):
             way, g, s = row // (2 * orders), row // 2 % orders, row % 2
@@ -125,16 +133,24 @@ def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, rows: 
                 store(result, (p * rows + row) * (size + WIDTH) + j, total)
             for j in range(WIDTH):
                 result[p, row, size + j] = lit[p, way, s, j] if g == 0 and j < lit.shape[3] else 0
-    return result
 
 
-@compiled("c16[:, :, :, :, ::1], i8, c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
+@compiled(
+    "i8, c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]",
+    fills="c16[:, :, :, :, ::1], c16[:, ::1], c16[::1]",
+)
 def _add_leaving(
-    leaving: np.ndarray, start: int, exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray
+    start: int,
+    exits: np.ndarray,
+    emitted: np.ndarray,
+    multipoles: np.ndarray,
+    which: np.ndarray,
+    leaving: np.ndarray,
+    column: np.ndarray,
+    parts: np.ndarray,
 ) -> None:
     """Add to `leaving` (2, ≥ P, G, 2, r), from point `start` on, what the `multipoles` (P, n, ≥ r) send out."""
     (points, size, _), orders = multipoles.shape, exits.shape[1]
-    column, parts = np.empty((2, size), np.complex128), np.empty(WIDTH, np.complex128)
     for p in range(points):
         e = which[p]
         for r in range(leaving.shape[4]):

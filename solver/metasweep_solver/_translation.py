@@ -57,12 +57,17 @@ def add_coupling(matrices: np.ndarray, sums: np.ndarray, index: np.ndarray, basi
     """
     table = translation_table(max(basis.lmaxes))
     weights = basis.weights * 1j ** (-basis.modes[:, 2] % 4)
-    _add_coupling(matrices, sums, index, basis.modes, weights, basis.leaders, table.start, table.values)
+    pairs = index.shape[1:]
+    lanes, row = (np.zeros((*shape, 2 * WIDTH), complex) for shape in ((*pairs, sums.shape[1]), (len(basis.leaders),)))
+    scratch = lanes, np.empty(pairs, np.int64), row
+    _add_coupling(sums, index, basis.modes, weights, basis.leaders, table.start, table.values, matrices, *scratch)
 
 
-@compiled("c16[:, :, ::1], c16[:, ::1], i8[:, :, :, ::1], i8[:, ::1], c16[::1], i8[::1], i8[:, ::1], f8[::1]")
+@compiled(
+    "c16[:, ::1], i8[:, :, :, ::1], i8[:, ::1], c16[::1], i8[::1], i8[:, ::1], f8[::1]",
+    fills="c16[:, :, ::1], c16[:, :, :, :, ::1], i8[:, :, ::1], c16[:, ::1]",
+)
 def _add_coupling(
-    matrices: np.ndarray,
     sums: np.ndarray,
     index: np.ndarray,
     modes: np.ndarray,
@@ -70,12 +75,13 @@ def _add_coupling(
     leaders: np.ndarray,
     start: np.ndarray,
     values: np.ndarray,
+    matrices: np.ndarray,
+    lanes: np.ndarray,
+    strides: np.ndarray,
+    row: np.ndarray,
 ) -> None:
     # Eight points go through the short, irregular loops together, as the lanes of two vectors.
     size, particles, width, both = len(leaders), index.shape[2], sums.shape[1], 2 * WIDTH
-    lanes = np.zeros((2, particles, particles, width, both), np.complex128)
-    strides = np.empty((2, particles, particles), np.int64)
-    row = np.zeros((size, both), np.complex128)
     for base in range(0, len(matrices), both):
         count = min(both, len(matrices) - base)
         for s, i, j in np.ndindex(strides.shape):

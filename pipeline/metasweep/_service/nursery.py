@@ -63,7 +63,8 @@ def _load() -> None:
     with collector_paused(), _without_unused_modules():
         import metasweep._job
         import metasweep._service.tasks  # noqa: F401
-        from metasweep_solver._compiled import ensure_compiled
+        import metasweep_solver._assess  # noqa: F401
+        from metasweep_solver._machine_code import ensure_compiled
 
         ensure_compiled()
         gc.freeze()
@@ -72,8 +73,7 @@ def _load() -> None:
 @contextmanager
 def _without_unused_modules() -> Iterator[None]:
     """Spare a worker what its libraries load in passing, which is a fifth of its start-up."""
-    # numba and Dask take these if they are installed. An entry of None hides a module.
-    hidden = dict.fromkeys({"cffi", "jinja2", "scipy.linalg"} - sys.modules.keys())
+    hidden = dict.fromkeys({"jinja2"} - sys.modules.keys())
     sys.modules.update(hidden)  # type: ignore[arg-type]
     yield
     for name in hidden:

@@ -131,7 +131,7 @@ class _Session:
     """One worker's part in one run. Each of its threads has a memo of its own."""
 
     def __init__(self, assignment: Assignment, store: Store) -> None:
-        from metasweep_solver._compiled import ensure_compiled
+        from metasweep_solver._machine_code import ensure_compiled
 
         ensure_compiled()
         _keep_freed_memory()

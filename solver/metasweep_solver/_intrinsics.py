@@ -1,0 +1,79 @@
+"""The operations of `_lanes` as LLVM instructions. LLVM splits their vectors into whatever the processor has."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from metasweep_solver import _lanes
+
+_COUNT = 2 * _lanes.WIDTH
+_VECTOR = ir.VectorType(ir.DoubleType(), _COUNT)
+_INDICES = ir.VectorType(ir.IntType(32), _COUNT)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@extending.register_model(_Lanes)
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Lanes()
+
+
+def _implements(function: Any, signature: Callable[..., Any]) -> Callable[[Any], None]:
+    """`signature` gives the types of a call. The decorated function gets a builder, and each array as its address."""
+
+    def decorate(instructions: Any) -> None:
+        extending.type_callable(function)(lambda _: signature)
+
+        @extending.lower_builtin(function, types.VarArg(types.Any))
+        def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            arguments = (
+                context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+                for kind, value in zip(call.args, values, strict=True)
+            )
+            result = instructions(builder, *arguments)
+            return context.get_dummy_value() if result is None else result
+
+    return decorate
+
+
+@_implements(_lanes.entry, lambda array, offset: array.dtype(array, types.intp))
+def _entry(builder: Any, array: Any, offset: Any) -> Any:
+    return builder.load(builder.gep(array, [offset]))
+
+
+@_implements(_lanes.load, lambda array, offset: _LANES(array, types.intp))
+def _load(builder: Any, array: Any, offset: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(array, [offset]), _VECTOR.as_pointer()), align=8)
+
+
+@_implements(_lanes.store, lambda array, offset, lanes: types.none(array, types.intp, _LANES))
+def _store(builder: Any, array: Any, offset: Any, lanes: Any) -> None:
+    builder.store(lanes, builder.bitcast(builder.gep(array, [offset]), _VECTOR.as_pointer()), align=8)
+
+
+@_implements(_lanes.filled, lambda value: _LANES(types.float64))
+def _filled(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INDICES([0] * _COUNT))
+
+
+@_implements(_lanes.multiply_add, lambda first, second, third: _LANES(_LANES, _LANES, _LANES))
+def _multiply_add(builder: Any, *lanes: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{_COUNT}f64"), lanes)
+
+
+@_implements(_lanes.times_i, lambda lanes: _LANES(_LANES))
+def _times_i(builder: Any, lanes: Any) -> Any:
+    swapped = builder.shuffle_vector(lanes, lanes, _INDICES([i ^ 1 for i in range(_COUNT)]))
+    return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * _lanes.WIDTH))

@@ -8,7 +8,7 @@ import numpy as np
 from metasweep._study import Resolved
 from metasweep_solver._batches import distinct
 from metasweep_solver._lattice import cell_area
-from metasweep_solver._media import wavenumbers
+from metasweep_solver._media import largest_wavenumber
 from metasweep_solver._modes import mode_count
 from metasweep_solver._shapes import circumscribing_radius, own_lmax
 from metasweep_solver._structure import Cylinder, Repeat, Spheroid, layers_of, particles_of, walk
@@ -79,7 +79,7 @@ def _costs(study: Resolved) -> tuple[float, list[tuple[frozenset[str], float]]]:
     null_field = sum(isinstance(particle.shape, Cylinder | Spheroid) for particle in particles)
     rungs = _rungs(study)
     with np.errstate(all="ignore"):
-        k = np.abs(wavenumbers(arrays[0].medium, problem.k0)).max(axis=1)
+        k = largest_wavenumber(arrays[0].medium, problem.k0)
         radius = np.max([circumscribing_radius(particle.shape) for particle in particles], axis=0)
         if lmax is None:
             lmax = np.clip(k * radius + (12 if null_field else 8), 1, 30)

@@ -1,5 +1,7 @@
 """The kernel's front door: solve what is possible, choose what is not given, and say what is doubtful."""
 
+import functools
+
 import numpy as np
 
 from metasweep_solver._clearances import Clearances
@@ -44,7 +46,8 @@ def assess(
             doubts["beyond_plateau"] = beyond_plateau(problem, response["lmax"], g_max, near.cut_radius)
         reflectance = response["reflectance"] = efficiencies(response, "reflected")
         transmittance = response["transmittance"] = efficiencies(response, "transmitted")
-        lowest = np.minimum(np.minimum(reflectance, transmittance), 1 - reflectance - transmittance).min(axis=1)
+        least = np.minimum(np.minimum(reflectance, transmittance), 1 - reflectance - transmittance)
+        lowest = functools.reduce(np.minimum, least.T)
     doubts["tolerance_not_met"] = ~(response["error_estimate"] <= tolerance)
     doubts["tmatrix_unconverged"] = ~(response["tmatrix_error"] <= _POOR_TMATRIX)
     doubts["unphysical"] = (lowest < -np.maximum(tolerance, 1e-7)) & _conserves_or_absorbs(problem)

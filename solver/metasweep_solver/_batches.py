@@ -17,28 +17,46 @@ def distinct(arrays: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     columns = [column for array in arrays for column in _varying_columns(array)]
     if not columns:
         return np.zeros(min(size, 1), np.int64), np.zeros(size, np.int64)
-    bits = np.array(columns)
-    mixed = (bits ^ bits >> np.uint64(31)) * (np.arange(1, 2 * len(bits), 2, dtype=np.uint64) * _MIXER)[:, None]
-    digest = ((mixed ^ mixed >> np.uint64(29)) * _MIXER).sum(axis=0)
-    _, first, member = np.unique(digest, return_index=True, return_inverse=True)
-    if len(first) == size:
+    if any((column[1:] > column[:-1]).all() for column in columns):
         return np.arange(size), np.arange(size)
-    if (bits[:, first[member]] != bits).any():
-        _, first, member = np.unique(bits.T, axis=0, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return first[order], rank[member.ravel()]
+    leader = _leaders_by_digest(columns)
+    if leader is None:
+        return np.arange(size), np.arange(size)
+    if any((column[leader] != column).any() for column in columns):
+        _, first, member = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
+        leader = first[member.ravel()]
+    leads = leader == np.arange(size)
+    return np.flatnonzero(leads), (np.cumsum(leads) - 1)[leader]
+
+
+def _leaders_by_digest(columns: list[np.ndarray]) -> np.ndarray | None:
+    """For each point the first whose columns have the same digest, or None if no two have."""
+    size = len(columns[0])
+    digest = np.zeros(size, np.uint64)
+    for column in columns:
+        digest += column
+        digest ^= digest >> np.uint64(31)
+        digest *= _MIXER
+    # With the point's number in the low bits, NumPy's quickest sort does the work of a stable argsort.
+    width = np.uint64(size.bit_length())
+    keys = np.sort(digest >> width << width | np.arange(size, dtype=np.uint64))
+    digests = keys >> width
+    starts = np.flatnonzero(np.concatenate([[True], digests[1:] != digests[:-1]]))
+    if len(starts) == size:
+        return None
+    points, leader = (keys ^ digests << width).view(np.int64), np.empty(size, np.int64)
+    leader[points] = np.repeat(points[starts], np.diff(starts, append=size))
+    return leader
 
 
 def _varying_columns(array: np.ndarray) -> list[np.ndarray]:
     if len(array) < 2 or array.strides[0] == 0 or array.size == 0:
         return []
     if array.dtype.kind in "biu":
-        array = array.astype(np.int64)
+        array = array.astype(np.int64, copy=False)
     bits = np.ascontiguousarray(array).reshape(len(array), -1).view(np.uint64)
-    varies = bits != bits[0]
-    return list(bits.T[varies.any(axis=0)]) if varies.any() else []
+    changes = bits[1:] != bits[:-1]
+    return [column for column, change in zip(bits.T, changes.T, strict=True) if change.any()] if changes.any() else []
 
 
 def groups(arrays: Iterable[np.ndarray]) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from metasweep_solver._batches import distinct, groups
 from metasweep_solver._convex import room_taken
 from metasweep_solver._lattice import cell_area, dual, reduced
-from metasweep_solver._media import are_same, is_lossless, refractive_index, wavenumbers
+from metasweep_solver._media import are_same, is_lossless, largest_wavenumber, refractive_index
 from metasweep_solver._response import Request
 from metasweep_solver._shapes import axis_of, circumscribing_radius, half_height, half_widths, media_of
 from metasweep_solver._structure import (
@@ -22,6 +22,7 @@ from metasweep_solver._structure import (
     arrays_of,
     layers_of,
     particles_of,
+    pointwise,
     take,
     walk,
 )
@@ -109,17 +110,28 @@ def _copy(source: Clearances, target: Clearances, read: np.ndarray | slice, writ
         getattr(target, field.name)[write] = getattr(source, field.name)[read]
 
 
+@pointwise
+def _lacks_a_wave(medium: Medium) -> np.ndarray:
+    return (medium.epsilon * medium.mu == 0) | (medium.epsilon * medium.mu == medium.kappa**2)
+
+
+@pointwise
+def _is_flat(lattice: np.ndarray) -> np.ndarray:
+    return ~(cell_area(lattice) > 1e-7 * (lattice**2).sum(axis=(1, 2)))
+
+
 def _is_invalid(problem: Problem) -> np.ndarray:
     layers = layers_of(problem.inner)
     shapes = [particle.shape for particle in particles_of(problem.inner)]
     invalid = ~(problem.k0 > 0) | ~(np.abs(problem.theta) < np.pi / 2)
     invalid |= refractive_index(problem.incident_medium).real == 0  # No wave brings power through it.
     for array in arrays_of(problem):
-        rows = array[:1] if array.strides[0] == 0 else array
-        invalid |= ~np.isfinite(rows).reshape(len(rows), -1).all(axis=1)
+        finite = np.isfinite(array[:1] if array.strides[0] == 0 else array)
+        if not finite.all():
+            invalid |= ~finite.reshape(len(finite), -1).all(axis=1)
     media = [problem.top, problem.bottom, *(layer.medium for layer in layers)]
     for medium in media + [medium for shape in shapes for medium in media_of(shape)]:
-        invalid |= (medium.epsilon * medium.mu == 0) | (medium.epsilon * medium.mu == medium.kappa**2)
+        invalid |= _lacks_a_wave(medium)
     for part in walk(problem.inner):
         invalid |= (part.count if isinstance(part, Repeat) else part.thickness) < 0
     for shape in shapes:
@@ -127,10 +139,10 @@ def _is_invalid(problem: Problem) -> np.ndarray:
         invalid |= (np.min(steps, axis=0) < 0) | (circumscribing_radius(shape) < 0)
     if shapes and problem.lattice is not None:
         area = cell_area(problem.lattice)
-        invalid |= ~(area > 1e-7 * (problem.lattice**2).sum(axis=(1, 2)))
+        invalid |= _is_flat(problem.lattice)
         for layer in layers:
             if layer.particles:
-                invalid |= np.abs(wavenumbers(layer.medium, problem.k0)).max(axis=1) * np.sqrt(area) > _WIDEST_CELL
+                invalid |= largest_wavenumber(layer.medium, problem.k0) * np.sqrt(area) > _WIDEST_CELL
     return invalid
 
 

@@ -89,9 +89,7 @@ def _disc_room(first: complex, second: complex, radius: float) -> float:
 
 
 @inner
-def _disc(
-    first: complex, second: complex, centre: complex, radius: float, halve: bool, points: np.ndarray
-) -> int:
+def _disc(first: complex, second: complex, centre: complex, radius: float, halve: bool, points: np.ndarray) -> int:
     """Find and count the `points` centre + i first + j second within `radius` of the origin, nearest first.
 
     With `halve`, only one of each pair ±(i, j).

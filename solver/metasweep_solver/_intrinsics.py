@@ -46,6 +46,21 @@ def _implements(function: Any, signature: Callable[..., Any]) -> Callable[[Any],
     return decorate
 
 
+def _unary(lanes: Any) -> Any:
+    return _LANES(_LANES)
+
+
+def _call(builder: Any, name: str, *lanes: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(lanes))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_COUNT}f64"), lanes)
+
+
+def _paired(builder: Any, lanes: Any, first: int, second: int) -> Any:
+    """Each number made of its own parts `first` and `second`, where 0 is the real one."""
+    indices = [start + part for start in range(0, _COUNT, 2) for part in (first, second)]
+    return builder.shuffle_vector(lanes, lanes, _INDICES(indices))
+
+
 @_implements(_lanes.entry, lambda array, offset: array.dtype(array, types.intp))
 def _entry(builder: Any, array: Any, offset: Any) -> Any:
     return builder.load(builder.gep(array, [offset]))
@@ -69,11 +84,32 @@ def _filled(builder: Any, value: Any) -> Any:
 
 @_implements(_lanes.multiply_add, lambda first, second, third: _LANES(_LANES, _LANES, _LANES))
 def _multiply_add(builder: Any, *lanes: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{_COUNT}f64"), lanes)
+    return _call(builder, "fmuladd", *lanes)
 
 
-@_implements(_lanes.times_i, lambda lanes: _LANES(_LANES))
+@_implements(_lanes.times_i, _unary)
 def _times_i(builder: Any, lanes: Any) -> Any:
-    swapped = builder.shuffle_vector(lanes, lanes, _INDICES([i ^ 1 for i in range(_COUNT)]))
-    return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * _lanes.WIDTH))
+    return builder.fmul(_paired(builder, lanes, 1, 0), _VECTOR([-1.0, 1.0] * _lanes.WIDTH))
+
+
+@_implements(_lanes.real_parts, _unary)
+def _real_parts(builder: Any, lanes: Any) -> Any:
+    return _paired(builder, lanes, 0, 0)
+
+
+@_implements(_lanes.imaginary_parts, _unary)
+def _imaginary_parts(builder: Any, lanes: Any) -> Any:
+    return _paired(builder, lanes, 1, 1)
+
+
+@_implements(_lanes.magnitudes, _unary)
+def _magnitudes(builder: Any, lanes: Any) -> Any:
+    sizes = _call(builder, "fabs", lanes)
+    return builder.fadd(sizes, _paired(builder, sizes, 1, 0))
+
+
+@_implements(_lanes.reciprocals, _unary)
+def _reciprocals(builder: Any, lanes: Any) -> Any:
+    squares = builder.fmul(lanes, lanes)
+    conjugates = builder.fmul(lanes, _VECTOR([1.0, -1.0] * _lanes.WIDTH))
+    return builder.fdiv(conjugates, builder.fadd(squares, _paired(builder, squares, 1, 0)))

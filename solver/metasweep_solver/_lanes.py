@@ -44,6 +44,36 @@ def times_i(lanes: Lanes) -> Lanes:
     return (1j * lanes.view(complex)).view(float)
 
 
+def real_parts(lanes: Lanes) -> Lanes:
+    """Each number's real part, in the places of both parts."""
+    return lanes[::2].repeat(2)
+
+
+def imaginary_parts(lanes: Lanes) -> Lanes:
+    return lanes[1::2].repeat(2)
+
+
+def magnitudes(lanes: Lanes) -> Lanes:
+    """|real| + |imaginary| of each number, in the places of both parts."""
+    return np.abs(real_parts(lanes)) + np.abs(imaginary_parts(lanes))
+
+
+def reciprocals(lanes: Lanes) -> Lanes:
+    """1 / z, for |z| between 1e-150 and 1e150."""
+    return (1 / lanes.view(complex)).view(float)
+
+
+@inner
+def add_product(total: Lanes, first: Lanes, second: Lanes) -> Lanes:
+    """total + first × second, number by number."""
+    return multiply_add(real_parts(second), first, multiply_add(imaginary_parts(second), times_i(first), total))
+
+
+@inner
+def negative(lanes: Lanes) -> Lanes:
+    return multiply_add(filled(-1.0), lanes, filled(0.0))
+
+
 @inner
 def add_multiple(total: Lanes, factor: complex, lanes: Lanes) -> Lanes:
     """total + factor × lanes."""

@@ -3,11 +3,13 @@
 import numpy as np
 
 from metasweep_solver._batches import distinct, slices
+from metasweep_solver._structure import pointwise
 
 # A shell of orders that lies on g_max is kept whole, in spite of rounding.
 ON_THE_CIRCLE = 1 + 1e-12
 
 
+@pointwise
 def cell_area(lattice: np.ndarray) -> np.ndarray:
     return np.abs(lattice[:, 0, 0] * lattice[:, 1, 1] - lattice[:, 0, 1] * lattice[:, 1, 0])
 

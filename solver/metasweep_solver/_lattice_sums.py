@@ -24,7 +24,7 @@ def lattice_sums(scene: Scene, sheet: Sheet, g_max: np.ndarray, memo: Memo) -> L
     """The sums without the poles of the grazing orders that `g_max` keeps."""
     k, parallel = scene.k[:, sheet.host], scene.parallel
     # Where every order that can graze is kept, the sums do not depend on g_max, and nor should their keys.
-    keeps_all = g_max > 1.001 * np.abs(k).max(axis=1) + scene.tangential
+    keeps_all = g_max > 1.001 * np.maximum(*np.abs(k).T) + scene.tangential
     limit = np.where(keeps_all, np.inf, g_max * ON_THE_CIRCLE)
     first, member = distinct([k, parallel, scene.lattice, sheet.positions, limit])
     positions = sheet.positions[first]

@@ -59,6 +59,7 @@ def _coefficients(
     k: np.ndarray, impedances: np.ndarray, radii: np.ndarray, result: np.ndarray, near: np.ndarray, far: np.ndarray
 ) -> None:
     (points, shells), lmax = radii.shape, result.shape[1]
+    phase_plus = phase_minus = 0j
     for p in range(points):
         _both_helicities(k[p, 0], radii[p, 0], far)
         for l in range(1, lmax + 1):
@@ -67,11 +68,13 @@ def _coefficients(
             radius, plus, minus = radii[p, shell - 1], k[p, shell, 0], k[p, shell, 1]
             sigma, delta = two.continuity(impedances[p, shell] * reciprocal(impedances[p, shell - 1]))
             sigma = two.inverse(sigma)
-            _both_helicities(k[p, shell], radius, near)
+            # In a sweep of a plain sphere's material, the host's functions stay as they are.
+            if shells > 1 or p == 0 or radius != radii[p - 1, 0] or plus != k[p - 1, 1, 0] or minus != k[p - 1, 1, 1]:
+                _both_helicities(k[p, shell], radius, near)
+                step = radii[p, shell] - radius if shell < shells else -radius
+                phase_plus, phase_minus = exp(1j * plus * step), exp(1j * minus * step)
             if shell < shells:
                 _both_helicities(k[p, shell], radii[p, shell], far)
-            step = radii[p, shell] - radius if shell < shells else -radius
-            phase_plus, phase_minus = exp(1j * plus * step), exp(1j * minus * step)
             for l in range(1, lmax + 1):
                 y = two.times(delta, two.times(two.load(result[p, l - 1]), sigma))
                 t = two.times(two.inverse(two.subtract(_pair(near, 3, l), y)), two.subtract(y, _pair(near, 1, l)))

@@ -1,7 +1,6 @@
 """The linear system of one sheet: p = T (a + W p), where W returns to the particles what they scatter."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,42 +9,10 @@ from metasweep_solver._batches import distinct
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
 from metasweep_solver._linear import SMALL, eliminate, solve_in_place
-from metasweep_solver._modes import mode_index
 from metasweep_solver._scene import Sheet
+from metasweep_solver._sector_entries import Entries, entries_in
 from metasweep_solver._sectors import Multipoles
-from metasweep_solver._tmatrices import Pattern
-
-
-@dataclass(frozen=True)
-class _Entries:
-    """The T-matrix in a sector's basis, by rows: entry i is at (`rows[i]`, `columns[i]`), and row r has the entries
-    from `starts[r]` on. The value in `slots[j]` times `factors[j]` adds to entry `targets[j]`."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    starts: np.ndarray
-    slots: np.ndarray
-    factors: np.ndarray
-    targets: np.ndarray
-
-
-@functools.lru_cache(maxsize=64)
-def _entries(basis: Multipoles, patterns: tuple[Pattern, ...]) -> _Entries:
-    found, offset = [], 0
-    for particle, pattern in enumerate(patterns):
-        own = np.flatnonzero(basis.modes[:, 0] == particle)
-        within = mode_index(pattern.lmax, *basis.modes[own, 1:4].T)
-        leads = np.isin(own, basis.leaders)
-        slots = pattern.slots[within[leads][:, None], within]
-        i, j = np.nonzero(slots >= 0)
-        row, column = own[leads][i], own[j]
-        factors = basis.weights[column] / basis.weights[row]
-        found.append((basis.modes[row, 4], basis.modes[column, 4], offset + slots[i, j], factors))
-        offset += pattern.width
-    rows, columns, slots, factors = map(np.concatenate, zip(*found, strict=True))
-    places, targets = np.unique(rows * basis.size + columns, return_inverse=True)
-    rows, columns = np.divmod(places, basis.size)
-    return _Entries(rows, columns, np.searchsorted(rows, np.arange(basis.size + 1)), slots, factors, targets)
+from metasweep_solver._tiny_systems import TINY, scatter_tiny
 
 
 class Scatterers:
@@ -53,31 +20,43 @@ class Scatterers:
 
     def __init__(self, sheet: Sheet, basis: Multipoles) -> None:
         first, self.index = distinct(matrices.index for matrices in sheet.tmatrices)
-        self.entries = entries = _entries(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
-        values = np.concatenate([matrices.values[matrices.index[first]] for matrices in sheet.tmatrices], axis=1)
-        self.values, self.scales = (
-            np.zeros((len(first), len(entries.rows)), complex),
-            np.zeros((len(first), basis.size)),
-        )
-        _balance(
-            values,
-            entries.slots,
-            entries.factors,
-            entries.targets,
-            entries.rows,
-            entries.columns,
-            self.values,
-            self.scales,
-        )
+        self.entries = entries_in(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
+        each = [np.take(matrices.values, matrices.index[first], axis=0) for matrices in sheet.tmatrices]
+        self.values = np.concatenate(each, axis=1) if len(each) > 1 else each[0]
+        self.unknowns = len(basis.leaders)
+
+    def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice, columns: int) -> np.ndarray:
+        """p (P, n, ≥ `columns`) at the given points, where `returns[which[p]]` holds W beside a. All are padded."""
+        index = self.index[points]
+        if self.unknowns > TINY or columns > WIDTH:
+            return self._balanced.scatter(returns, which, index)
+        multipoles, doubtful = scatter_tiny(self.values, self.entries, index, returns, which, self.unknowns, columns)
+        if len(doubtful):
+            pivoted = _Balanced(self.values[index[doubtful]], self.entries)
+            multipoles[doubtful] = pivoted.scatter(returns, which[doubtful], np.arange(len(doubtful)))[:, :, :columns]
+        return multipoles
+
+    @functools.cached_property
+    def _balanced(self) -> "_Balanced":
+        return _Balanced(self.values, self.entries)
+
+
+class _Balanced:
+    """T-matrices scaled for a solve with pivoting."""
+
+    def __init__(self, values: np.ndarray, entries: Entries) -> None:
+        count, size = len(values), len(entries.starts) - 1
+        self.entries = entries
+        self.values, self.scales = np.zeros((count, len(entries.rows)), complex), np.zeros((count, size))
+        sources = entries.slots, entries.factors, entries.targets
+        _balance(values, *sources, entries.rows, entries.columns, self.values, self.scales)
         self.dense = None
-        if basis.size > 60 and len(entries.rows) > basis.size**2 / 3:
-            self.dense = np.zeros((len(first), basis.size, basis.size), complex)
+        if size > 60 and len(entries.rows) > size**2 / 3:
+            self.dense = np.zeros((count, size, size), complex)
             self.dense[:, entries.rows, entries.columns] = self.values
 
-    def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice) -> np.ndarray:
-        """p (P, n, r) at the given points, where `returns[which[p]]` (n, n + r) holds W beside a. All are padded."""
-        index, entries, size = self.index[points], self.entries, self.scales.shape[1]
-        sparse, width = (self.values, entries.starts, entries.columns), returns.shape[2]
+    def scatter(self, returns: np.ndarray, which: np.ndarray, index: np.ndarray) -> np.ndarray:
+        sparse, (size, width) = (self.values, self.entries.starts, self.entries.columns), returns.shape[1:]
         if self.dense is None and size <= SMALL:
             result = np.empty((len(index), size, width - size), complex)
             scratch = np.empty((1, size, width), complex), np.empty((2, WIDTH), complex), np.full(width, 1 + 1j)
@@ -169,7 +148,7 @@ def _scatter(
     scratch: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    """`Scatterers.scatter` one point at a time, so that its system never leaves the processor's cache."""
+    """`_Balanced.scatter` one point at a time, so that its system never leaves the processor's cache."""
     size, width = returns.shape[1:]
     for p in range(len(index)):
         t, origin = index[p], which[p] * size * width

@@ -8,6 +8,7 @@ from metasweep_solver._compiled import compiled
 from metasweep_solver._grazing import grazes
 from metasweep_solver._plane_waves import Orders
 from metasweep_solver._response import Response
+from metasweep_solver._scalars import reciprocal
 from metasweep_solver._scene import Scene
 from metasweep_solver._sectors import Sector, Splitting
 from metasweep_solver._stack import Waves
@@ -19,38 +20,50 @@ def _flux(
     """The form of Re (E × H*)_z over all orders, from up + down and up - down, (P, G, 2, r); (P, 2, 2).
 
     With σ = up + down and δ = cos θ (up - down): E_ρ = (δ₊ + δ₋)/√2, E_φ = i (σ₊ - σ₋)/√2, and H = -i s E / Z.
-    `columns` (2, r) are the incident waves that gave the amplitudes.
+    `columns` (2, r) are the real incident waves that gave the amplitudes.
     """
     result = np.zeros((len(sums), 2, 2), complex)
-    _add_flux(sums, differences, cos, impedance, columns, result)
+    _add_flux(sums, differences, cos, impedance, np.arange(len(sums)), columns, result)
     return result
 
 
-@compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], c16[:, ::1]", fills="c16[:, :, ::1]")
+@compiled("c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, ::1], c16[::1], i8[::1], f8[:, ::1]", fills="c16[:, :, ::1]")
 def _add_flux(
     sums: np.ndarray,
     differences: np.ndarray,
     cos: np.ndarray,
     impedance: np.ndarray,
+    which: np.ndarray,
     columns: np.ndarray,
     result: np.ndarray,
 ) -> None:
     for p in range(len(sums)):
-        admittance = impedance[p] * (0.25 / (impedance[p].real ** 2 + impedance[p].imag ** 2))
+        e = np.uint64(which[p])
+        admittance = 0.25 * reciprocal(impedance[e]).conjugate()
         for i in range(sums.shape[3]):
             for j in range(sums.shape[3]):
                 total = 0j
                 for g in range(sums.shape[1]):
-                    plus, minus = cos[p, g, 0], cos[p, g, 1]
+                    plus, minus = cos[e, g, 0], cos[e, g, 1]
                     radial = plus * differences[p, g, 0, j] + minus * differences[p, g, 1, j]
                     total += radial * (sums[p, g, 0, i] + sums[p, g, 1, i]).conjugate()
                     radial = plus * differences[p, g, 0, i] - minus * differences[p, g, 1, i]
                     total += (sums[p, g, 0, j] - sums[p, g, 1, j]) * radial.conjugate()
+                total *= admittance
                 for a in range(2):
                     for b in range(2):
-                        share = columns[a, i] * total * admittance * columns[b, j].conjugate()
+                        share = total * (columns[a, i] * columns[b, j])
                         result[p, a, b] += share
                         result[p, b, a] += share.conjugate()
+
+
+@compiled("c16[:, :, :, ::1], f8[:, ::1]", fills="c16[:, :, ::1]")
+def _add_jones(amplitudes: np.ndarray, columns: np.ndarray, result: np.ndarray) -> None:
+    for p in range(len(amplitudes)):
+        for r in range(amplitudes.shape[3]):
+            for a in range(2):
+                for b in range(2):
+                    result[p, a, b] += amplitudes[p, 0, a, r] * columns[b, r]
 
 
 def one_way_flux(amplitudes: np.ndarray, cos: np.ndarray, impedance: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -68,20 +81,33 @@ class Face:
 
 
 def far_field(
-    front: Face, back: Face, splitting: Splitting, leaving: list[tuple[np.ndarray, np.ndarray]], by_order: bool
+    front: Face,
+    back: Face,
+    which: np.ndarray,
+    splitting: Splitting,
+    leaving: list[tuple[np.ndarray, np.ndarray]],
+    by_order: bool,
 ) -> Response:
-    """The response to the waves `leaving` the lit face and the other one in each sector."""
+    """The response to the waves `leaving` the lit face and the other one in each sector.
+
+    Point p has the faces at `which[p]`.
+    """
     both = np.broadcast_to(np.eye(2, dtype=complex), (len(front.cos), 1, 2, 2))
-    response = {"incident": one_way_flux(both, front.cos[:, :1], front.impedance, np.eye(2))}
+    response = {"incident": one_way_flux(both, front.cos[:, :1], front.impedance, np.eye(2))[which]}
     names = (("reflected", "reflection"), ("transmitted", "transmission"))
     for side, (face, (flux, jones)) in enumerate(zip((front, back), names, strict=True)):
-        found = [(waves[side], sector) for waves, sector in zip(leaving, splitting.sectors, strict=True)]
-        totals = np.sum([one_way_flux(a, face.cos, face.impedance, sector.incident) for a, sector in found], axis=0)
-        zeroth = np.sum([np.tensordot(a[:, 0], sector.incident, (2, 1)) for a, sector in found], axis=0)
+        found = [
+            (np.ascontiguousarray(waves[side]), sector)
+            for waves, sector in zip(leaving, splitting.sectors, strict=True)
+        ]
+        totals, zeroth = np.zeros((2, len(which), 2, 2), complex)
+        for amplitudes, sector in found:
+            _add_flux(amplitudes, amplitudes, face.cos, face.impedance, which, sector.incident, totals)
+            _add_jones(amplitudes, sector.incident, zeroth)
         response[flux], response[jones] = with_twin(totals, splitting), with_twin(zeroth, splitting)
         if by_order:
             each = np.sum([_unfolded(a, splitting, sector) for a, sector in found], axis=0).reshape(-1, 1, 2, 2)
-            cos, impedance = face.cos[:, splitting.orbit], np.repeat(face.impedance, len(splitting.orbit))
+            cos, impedance = face.cos[which][:, splitting.orbit], np.repeat(face.impedance[which], len(splitting.orbit))
             forms = one_way_flux(each, cos.reshape(-1, 1, 2), impedance, np.eye(2))
             response[f"order_{flux}"] = forms.reshape(len(cos), -1, 2, 2)
     return response

@@ -9,7 +9,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, slices
 from metasweep_solver._lattice import ON_THE_CIRCLE, cell_area, order_sets, reciprocal_vectors
-from metasweep_solver._media import signed_tangential, wavenumbers
+from metasweep_solver._media import largest_wavenumber, signed_tangential, wavenumbers
 from metasweep_solver._mie import mie_coefficients
 from metasweep_solver._modes import mode_count
 from metasweep_solver._shapes import circumscribing_radius, own_lmax
@@ -33,7 +33,7 @@ def plateau_degree(g_max: np.ndarray, cut_radius: np.ndarray) -> np.ndarray:
 def host_wavenumber(problem: Problem) -> np.ndarray:
     """The largest |Re k| among the layers that hold particles; (P,)."""
     hosts = [layer.medium for layer in layers_of(problem.inner) if layer.particles]
-    return np.max([np.abs(wavenumbers(host, problem.k0).real).max(axis=1) for host in hosts], axis=0)
+    return np.max([np.maximum(*np.abs(wavenumbers(host, problem.k0).real).T) for host in hosts], axis=0)
 
 
 def lowest_lmax(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ def lowest_lmax(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
     assert problem.lattice is not None
     lowest = np.full(problem.size, 2)
     for layer in layers_of(problem.inner):
-        k = np.abs(wavenumbers(layer.medium, problem.k0)).max(axis=1)
+        k = largest_wavenumber(layer.medium, problem.k0)
         for shape in (particle.shape for particle in layer.particles if not own_lmax(particle.shape)):
             lowest = np.maximum(lowest, (k * circumscribing_radius(shape) + 1).astype(np.int64))
             if isinstance(shape, Sphere):

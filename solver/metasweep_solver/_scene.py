@@ -8,7 +8,7 @@ import numpy as np
 
 from metasweep_solver._media import impedance, signed_tangential, wavenumbers
 from metasweep_solver._memo import Memo
-from metasweep_solver._structure import Layer, Medium, Problem, Repeat, layers_of
+from metasweep_solver._structure import Layer, Medium, Problem, Repeat, layers_of, pointwise, side_by_side
 from metasweep_solver._tmatrices import TMatrices, tmatrices
 
 
@@ -75,7 +75,7 @@ class Scene:
     @property
     def parallel(self) -> np.ndarray:
         """k∥; (P, 2)."""
-        return self.tangential[:, None] * np.stack([np.cos(self.azimuth), np.sin(self.azimuth)], axis=1) + 0.0
+        return _vector(self.tangential, self.azimuth)
 
     @functools.cached_property
     def sheets(self) -> list[Sheet]:
@@ -98,6 +98,11 @@ class Scene:
         arrays = [self.k, self.impedance, self.thickness, self.lattice, self.tangential]
         arrays += [sheet.positions for sheet in self.sheets]
         return arrays + [array for block in self.blocks for array in (block.count, block.shift)]
+
+
+@pointwise
+def _vector(length: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    return length[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1) + 0.0
 
 
 def nested(items: tuple[Item, ...]) -> Iterator[Item]:
@@ -136,9 +141,9 @@ def stage(problem: Problem, lmax: int, memo: Memo, rival: bool = False) -> Scene
     slab(problem.bottom, nothing)
     tangential = signed_tangential(problem)
     return Scene(
-        k=np.stack([wavenumbers(medium, problem.k0) for medium, _ in slabs], axis=1),
-        impedance=np.stack([impedance(medium) for medium, _ in slabs], axis=1),
-        thickness=np.stack([thickness for _, thickness in slabs], axis=1),
+        k=side_by_side(*(wavenumbers(medium, problem.k0) for medium, _ in slabs)),
+        impedance=side_by_side(*(impedance(medium) for medium, _ in slabs)),
+        thickness=side_by_side(*(thickness for _, thickness in slabs)),
         layers=layers,
         lattice=np.broadcast_to(np.eye(2), (problem.size, 2, 2)) if problem.lattice is None else problem.lattice,
         tangential=np.abs(tangential),

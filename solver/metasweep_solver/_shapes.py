@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metasweep_solver._media import wavenumbers
+from metasweep_solver._media import largest_wavenumber
 from metasweep_solver._modes import lmax_of
 from metasweep_solver._structure import Cylinder, Medium, Molecule, Particle, Shape, Sphere, Spheroid, Tabulated
 
@@ -56,5 +56,5 @@ def media_of(shape: Shape) -> tuple[Medium, ...]:
 
 def far_field_lmax(shape: Shape, host: Medium, k0: np.ndarray) -> int:
     """The shape's own degree, or else Wiscombe's rule for the largest point of the batch."""
-    size = float((np.abs(wavenumbers(host, k0)).max(axis=1) * circumscribing_radius(shape)).max())
+    size = float((largest_wavenumber(host, k0) * circumscribing_radius(shape)).max())
     return own_lmax(shape) or int(size + 4 * np.cbrt(size) + 2)

@@ -23,6 +23,9 @@ from metasweep_solver._translation import add_coupling
 # Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
 _ENTRIES_AT_A_TIME = 2**16
 
+# From this many points in the same surroundings on, one matrix product is quicker than a loop.
+_MANY = 100
+
 
 def outgoing_waves(
     surroundings: Batch, splitting: Splitting, sheet: Sheet, which: np.ndarray
@@ -56,12 +59,29 @@ def outgoing_waves(
                 np.matmul(received[:, :rows][:, helicity, vectors].mT, returning[:, helicity], out=returns[:, vectors])
             add_coupling(returns, sums.values, sums.index[part], basis)
             start, stop = np.searchsorted(which, [part.start, part.stop])
-            for piece in slices(stop - start, step):
+            for piece in slices(stop - start, _ENTRIES_AT_A_TIME // max(basis.size, 1)):
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
-                multipoles = scatterers.scatter(returns, local, points)
-                _add_leaving(points.start, exits[part], emitted, multipoles, local, leaving, *scratch)
+                multipoles = scatterers.scatter(returns, local, points, lit.shape[-1])
+                if len(local) < _MANY * (local[-1] - local[0] + 1):
+                    _add_leaving(points.start, exits[part], emitted, multipoles, local, leaving, *scratch)
+                else:
+                    _add_leaving_in_bulk(exits[part], emitted, multipoles, local, leaving[:, points])
         yield leaving[0], leaving[1]
+
+
+def _add_leaving_in_bulk(
+    exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray, leaving: np.ndarray
+) -> None:
+    """As `_add_leaving`, for the points of `leaving`."""
+    orders, size = exits.shape[1], emitted.shape[2]
+    for e in range(which[0], which[-1] + 1):
+        points = slice(*np.searchsorted(which, [e, e + 1]))
+        sent = emitted[e].reshape(2, orders, 2, size).swapaxes(0, 1).reshape(orders, 4, size)
+        maps = (exits[e] @ sent).reshape(orders, 2, 2, size).swapaxes(0, 1).reshape(2, 2 * orders, size)
+        for column in range(leaving.shape[4]):
+            found = np.ascontiguousarray(multipoles[points, :, column]) @ maps.mT
+            leaving[:, points, :, :, column] += found.reshape(2, -1, orders, 2)
 
 
 def _packed(films: QMatrices) -> np.ndarray:

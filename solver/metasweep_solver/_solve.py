@@ -169,17 +169,19 @@ def _dense_step(scene: Scene, splitting: Splitting) -> int:
 
 def _far_field(
     batch: Batch,
-    which: np.ndarray | slice,
+    which: np.ndarray,
     splitting: Splitting,
     leaving: list[tuple[np.ndarray, np.ndarray]],
     request: Request,
 ) -> Response:
     """From the waves that leave at the top and bottom, for the points `which` of the batch."""
     scene = batch.scene
-    top, bottom = (Face(batch.orders.cosines(scene, i)[which], scene.impedance[which, i]) for i in (0, scene.bottom))
+    top, bottom = (Face(batch.orders.cosines(scene, i), scene.impedance[:, i]) for i in (0, scene.bottom))
     if scene.from_below:
-        return far_field(bottom, top, splitting, [(down, up) for up, down in leaving], request.orders is not None)
-    return far_field(top, bottom, splitting, leaving, request.orders is not None)
+        return far_field(
+            bottom, top, which, splitting, [(down, up) for up, down in leaving], request.orders is not None
+        )
+    return far_field(top, bottom, which, splitting, leaving, request.orders is not None)
 
 
 def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Response:
@@ -187,7 +189,7 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
     found: list[list[Waves]] = [
         Stack(batch, splitting, sector).waves(request.looks_inside) for sector in splitting.sectors
     ]
-    response = _far_field(batch, slice(None), splitting, [(w[0].up, w[-1].down) for w in found], request)
+    response = _far_field(batch, np.arange(scene.size), splitting, [(w[0].up, w[-1].down) for w in found], request)
     if request.absorbed:
         pairs = zip(found, splitting.sectors, strict=True)
         rising = np.sum([[upward_flux(scene, orders, w, sector) for w in waves[::2]] for waves, sector in pairs], 0)

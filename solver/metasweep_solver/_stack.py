@@ -99,7 +99,7 @@ class Stack:
         sums = self.batch.sums[sheet.number]
         add_coupling(returns, sums.values, sums.index, basis)
         everywhere = np.arange(scene.size)
-        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere) + np.eye(waves)
+        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves) + np.eye(waves)
         up, down = slice(waves // 2), slice(waves // 2, None)
         return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
 

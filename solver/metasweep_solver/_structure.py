@@ -6,13 +6,14 @@ in its inverse, and angles in radians.
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 Part = TypeVar("Part")
+Formula = TypeVar("Formula", bound=Callable[..., np.ndarray])
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +161,29 @@ def arrays_of(part: Any) -> Iterator[np.ndarray]:
         yield part
     for item in part if kind is tuple else (getattr(part, name) for name, shared in _fields(kind) if not shared):
         yield from arrays_of(item)
+
+
+def pointwise(formula: Formula) -> Formula:
+    """Evaluate a formula only once if all its arguments are the same at every point. The result may be read-only."""
+
+    @functools.wraps(formula)
+    def evaluate(*parts: Any) -> np.ndarray:
+        size = 0
+        for array in arrays_of(parts):
+            if array.strides[0]:
+                return formula(*parts)
+            size = len(array)
+        # NumPy's loops for one number can differ in the last bit from those for several.
+        result = formula(*take(parts, slice(2)))
+        return np.broadcast_to(result[:1], (size, *result.shape[1:]))
+
+    return cast(Formula, evaluate)
+
+
+@pointwise
+def side_by_side(*arrays: np.ndarray) -> np.ndarray:
+    """Arrays (P, ...) as one (P, len(arrays), ...)."""
+    return np.stack(arrays, axis=1)
 
 
 def walk(parts: tuple[Layer | Repeat, ...]) -> Iterator[Layer | Repeat]:

@@ -4,9 +4,7 @@ All times are of one core in this process, with no Dask, start-up or writing. Ea
 """
 
 import cProfile
-import ctypes
 import pstats
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -19,6 +17,7 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from metasweep._job import Job
+from metasweep._service.allocator import keep_freed_memory
 from metasweep_solver import _single_sheet
 from metasweep_solver._memo import forgetful
 
@@ -111,9 +110,7 @@ def print_row(*cells: object) -> None:
 
 
 def main() -> None:
-    if sys.platform == "linux":  # As in a worker, freed memory is kept.
-        for setting, size in ((-1, 2**28), (-3, 2**25)):
-            ctypes.CDLL(None).mallopt(setting, size)
+    keep_freed_memory()
     blocks = [middle_block(Job(path)) for path in STUDIES.values()]
     with threadpool_limits(1):
         print_row("Step", *STUDIES)

@@ -1,6 +1,7 @@
 """Loading large libraries quickly."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,3 +16,18 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """For a process of our own. The collector never walks what is loaded here, and Dask goes without HTML views."""
+    hides = "jinja2" not in sys.modules
+    if hides:
+        sys.modules["jinja2"] = None  # type: ignore[assignment]
+    try:
+        with collector_paused():
+            yield
+            gc.freeze()
+    finally:
+        if hides:
+            del sys.modules["jinja2"]

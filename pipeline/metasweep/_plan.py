@@ -15,6 +15,7 @@ from metasweep_solver._structure import Cylinder, Repeat, Spheroid, layers_of, p
 
 _BLOCK_SECONDS = 2.5
 _FEWEST_BLOCKS = 16
+_SLACK = 1.1
 _MOST_POINTS = 32_768
 _MOST_BYTES = 2**25
 
@@ -55,10 +56,10 @@ def plan_chunks(study: Resolved, bytes_per_point: int) -> tuple[int, ...]:
     target = min(max(seconds() / _FEWEST_BLOCKS, _BLOCK_SECONDS / 10), _BLOCK_SECONDS * _rungs(study))
     for axis in sorted(study.axes, key=work_shared_along):
         while chunks[axis] > 1:
-            excess = max(seconds() / target, math.prod(chunks.values()) / most)
-            if excess <= 1:
+            excess, surplus = seconds() / target, math.prod(chunks.values()) / most
+            if excess <= _SLACK and surplus <= 1:
                 break
-            chunks[axis] = max(int(chunks[axis] / excess), 1)
+            chunks[axis] = max(min(math.ceil(chunks[axis] / excess), int(chunks[axis] / surplus), chunks[axis] - 1), 1)
         chunks[axis] = math.ceil(study.axes[axis] / math.ceil(study.axes[axis] / chunks[axis]))
     return tuple(chunks.values())
 

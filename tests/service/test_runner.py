@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client, Worker
 
 from metasweep._errors import InputError, RunError
-from metasweep._service import local, tasks
+from metasweep._service import nursery, tasks
 from metasweep._service.dispatch import tasks_in_flight
 from metasweep._service.folder import LocalFolder
 from metasweep._service.pools import open_pool
@@ -157,7 +157,7 @@ def test_workers_that_cannot_start_end_the_run(tmp_path: Path, monkeypatch: pyte
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/numpy.py").write_text("raise ImportError('a broken install')")
     monkeypatch.syspath_prepend(tmp_path / "broken")
-    with pytest.raises(RunError, match=f"cannot be started .exit code {local.CANNOT_START}"):
+    with pytest.raises(RunError, match=f"cannot be started .exit code {nursery.CANNOT_START}"):
         StandIn().run(tmp_path / "out.zarr", open_pool(workers=1))
 
 

@@ -1,6 +1,5 @@
 """The commands run, check, status and cache."""
 
-import gc
 import json
 import os
 import signal
@@ -14,7 +13,7 @@ from typing import Annotated
 import typer
 
 from metasweep._errors import InputError
-from metasweep._imports import collector_paused
+from metasweep._imports import loading_for_good
 from metasweep._service.units import count_text, size_text, time_text
 
 app = typer.Typer()
@@ -48,28 +47,21 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start again, if OUT is a metasweep store.")] = False,
 ) -> None:
     """Run a study into a zarr store, or resume it."""
-    from metasweep._service.pools import open_pool
-
     start = time.perf_counter()
-    with _interruptible(), closing(open_pool(None, workers, scheduler, cluster)) as pool:
-        with _quick_imports():
+    with _interruptible():
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with loading_for_good():
+            import metasweep._job
             import metasweep._service.dispatch  # noqa: F401
+            from metasweep._service.pools import open_pool
             from metasweep._service.runner import possible_job, run_job
 
-            job = possible_job(study)
-        summary = run_job(job, output, pool, cache=not no_cache and (cache or True), overwrite=overwrite, progress=True)
+        with closing(open_pool(None, workers, scheduler, cluster, fork=True)) as pool:
+            folder = not no_cache and (cache or True)
+            summary = run_job(possible_job(study), output, pool, cache=folder, overwrite=overwrite, progress=True)
     print(*summary.lines(time.perf_counter() - start), sep="\n")
     if summary.status.tally.failed:
         raise typer.Exit(1)
-
-
-@contextmanager
-def _quick_imports() -> Iterator[None]:
-    """Keep BLAS from starting threads, and the collector from walking the modules, now or at exit."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with collector_paused():
-        yield
-        gc.freeze()
 
 
 @contextmanager

@@ -4,39 +4,63 @@ They are not started through multiprocessing, which would run the user's script 
 """
 
 import os
+import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from metasweep._errors import RunError
+from metasweep._service import nursery
 from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS, Pool, dask_silenced
 
 if TYPE_CHECKING:
     from distributed import Client
 
-# Elsewhere, system libraries do not survive a fork, so each worker has a nursery to itself.
-FORKS = sys.platform == "linux"
-
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _RESTARTS_PER_NURSERY = 20
-# The nursery's exit code when starting again would be no use.
-CANNOT_START = 3
+
+
+class _Fork:
+    """A nursery forked from this process, with the little of `subprocess.Popen` that is needed."""
+
+    def __init__(self) -> None:
+        source, sink = os.pipe()
+        self._code: int | None = None
+        self._pid = os.fork()
+        if not self._pid:
+            try:
+                os.close(sink)
+                nursery.main(source)
+            finally:
+                os._exit(nursery.CANNOT_START)
+        os.close(source)
+        self.stdin = os.fdopen(sink, "wb", buffering=0)
+
+    def poll(self) -> int | None:
+        if self._code is None:
+            try:
+                ended, status = os.waitpid(self._pid, os.WNOHANG)
+            except ChildProcessError:  # Where SIGCHLD is ignored, no exit code is kept.
+                ended, status = self._pid, 0
+            self._code = os.waitstatus_to_exitcode(status) if ended else None
+        return self._code
+
+    def kill(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
 
 
 class _Nursery:
     """A process of `nursery.py`. It and its workers end when its input does, so they never outlive this process."""
 
-    def __init__(self) -> None:
-        environment = {
-            **os.environ,
-            **dict.fromkeys(_ONE_THREAD, "1"),
-            # Other threads' arenas give their memory back whatever the thresholds say.
-            "MALLOC_ARENA_MAX": "1",
-            "PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path))),
-        }
-        command = [sys.executable, "-P", "-m", "metasweep._service.nursery"]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, bufsize=0)
+    def __init__(self, fork: bool = False) -> None:
+        self.process = _Fork() if fork else self._spawn()
+
+    @staticmethod
+    def _spawn() -> subprocess.Popen[bytes]:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+        command = [sys.executable, "-P", "-m", nursery.__name__]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, bufsize=0)
 
     def tell(self, line: str) -> None:
         assert self.process.stdin is not None
@@ -50,21 +74,24 @@ class _Nursery:
         self.process.stdin.close()
 
     def wait(self) -> None:
-        try:
-            self.process.wait(timeout=2)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
+        deadline = time.monotonic() + 2
+        while self.process.poll() is None:
+            if time.monotonic() > deadline:
+                self.process.kill()
+            time.sleep(0.001)
 
 
 class LocalPool(Pool):
-    """`workers` defaults to the number of cores that this process may use."""
+    """`workers` defaults to the number of cores that this process may use.
+
+    With `fork`, the workers inherit the modules that are loaded. That is for a process with no threads and no locks.
+    """
 
     waiting_note = "starting workers; a first run compiles for a minute"
 
-    def __init__(self, workers: int | None) -> None:
+    def __init__(self, workers: int | None, fork: bool = False) -> None:
         self._workers = workers
-        self._nurseries = [_Nursery()]
+        self._nurseries = [_Nursery(fork and nursery.FORKS)]
         self._order = ""
         self._restarts = 0
         self._cluster = ExitStack()
@@ -92,30 +119,30 @@ class LocalPool(Pool):
             )
         self._cluster.enter_context(cluster)
         workers = min(self._workers or CPU_COUNT, blocks)
-        if not FORKS:
+        if not nursery.FORKS:
             self._nurseries += [_Nursery() for _ in range(workers - 1)]
         self._order = f"{cluster.scheduler_address} {workers}"
-        for nursery in self._nurseries:
-            nursery.tell(self._order)
+        for each in self._nurseries:
+            each.tell(self._order)
         return self._cluster.enter_context(Client(cluster, set_as_default=False))
 
     def tend(self, blocks_left: int) -> None:
-        for index, nursery in enumerate(self._nurseries):
-            if (code := nursery.process.poll()) is None:
+        for index, each in enumerate(self._nurseries):
+            if (code := each.process.poll()) is None:
                 continue
             self._restarts += 1
-            if code == CANNOT_START or self._restarts > _RESTARTS_PER_NURSERY * len(self._nurseries):
+            if code == nursery.CANNOT_START or self._restarts > _RESTARTS_PER_NURSERY * len(self._nurseries):
                 raise RunError(f"the local workers cannot be started (exit code {code}); any message above says why")
-            nursery.dismiss()
+            each.dismiss()
             self._nurseries[index] = _Nursery()
             self._nurseries[index].tell(self._order)
 
     def close(self) -> None:
         nurseries, self._nurseries = self._nurseries, []
-        for nursery in nurseries:
-            nursery.dismiss()
+        for each in nurseries:
+            each.dismiss()
         try:
             self._cluster.close()
         finally:
-            for nursery in nurseries:
-                nursery.wait()
+            for each in nurseries:
+                each.wait()

@@ -3,7 +3,6 @@
 Its input is one line, "ADDRESS COUNT". Anything more, or the end of the input, ends it and its workers.
 """
 
-import gc
 import os
 import signal
 import sys
@@ -11,25 +10,35 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import NoReturn
 
-from metasweep._imports import collector_paused
-from metasweep._service.local import CANNOT_START, FORKS
+from metasweep._imports import loading_for_good
+from metasweep._service.allocator import share_one_arena
 from metasweep._service.pool import HTTP_ADDRESS, LEAN_SETTINGS
+
+# Elsewhere, system libraries do not survive a fork, so each worker has a nursery to itself.
+FORKS = sys.platform == "linux"
+
+# The exit code when starting again would be no use.
+CANNOT_START = 3
+
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 # Spaces the deaths of workers that cannot live.
 _REPLACE_SECONDS = 0.05
 
 
-def main() -> NoReturn:
+def main(source: int) -> NoReturn:
     # Ctrl-C reaches the whole process group, and is the client's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    share_one_arena()
     orders: SimpleQueue[str] = SimpleQueue()
     children: set[int] = set()
-    threading.Thread(target=_listen, args=(orders, children), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, orders, children), daemon=True).start()
     try:
         _load()
         address, count = orders.get().split()
@@ -41,12 +50,12 @@ def main() -> NoReturn:
         os._exit(CANNOT_START)
 
 
-def _listen(orders: SimpleQueue[str], children: set[int]) -> NoReturn:
+def _listen(source: int, orders: SimpleQueue[str], children: set[int]) -> NoReturn:
     """Reads with no buffer, whose lock a fork could copy while it is held."""
-    line = os.read(sys.stdin.fileno(), 4096).decode()
+    line = os.read(source, 4096).decode()
     if line and "stop" not in line:
         orders.put(line)
-        os.read(sys.stdin.fileno(), 1)
+        os.read(source, 1)
     doomed = list(children)
     children.clear()
     for child in doomed:
@@ -59,25 +68,18 @@ def _listen(orders: SimpleQueue[str], children: set[int]) -> NoReturn:
 
 
 def _load() -> None:
-    """Import all that a worker will need. None of it is garbage, so the collector is kept from walking it."""
-    with collector_paused(), _without_unused_modules():
+    """Import all that a worker will need, and what NumPy would load at its first use."""
+    with loading_for_good():
+        import numpy.ma
+        import numpy.polynomial
+        import numpy.random  # noqa: F401
+
         import metasweep._job
         import metasweep._service.tasks  # noqa: F401
         import metasweep_solver._assess  # noqa: F401
         from metasweep_solver._machine_code import ensure_compiled
 
         ensure_compiled()
-        gc.freeze()
-
-
-@contextmanager
-def _without_unused_modules() -> Iterator[None]:
-    """Spare a worker what its libraries load in passing, which is a fifth of its start-up."""
-    hidden = dict.fromkeys({"jinja2"} - sys.modules.keys())
-    sys.modules.update(hidden)  # type: ignore[arg-type]
-    yield
-    for name in hidden:
-        del sys.modules[name]
 
 
 def _supervise(address: str, count: int, children: set[int]) -> NoReturn:
@@ -124,4 +126,4 @@ def _work(address: str) -> NoReturn:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.stdin.fileno())

@@ -14,8 +14,9 @@ def open_pool(
     workers: int | None = None,
     scheduler: PathLike | None = None,
     cluster: PathLike | None = None,
+    fork: bool = False,
 ) -> Pool:
-    """With `cluster`, `workers` is the most that it may grow to."""
+    """With `cluster`, `workers` is the most that it may grow to. `fork` is for a `LocalPool`."""
     options = {"client": client, "scheduler": scheduler, "cluster": cluster, "workers": workers}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1 and given != ["cluster", "workers"]:
@@ -36,4 +37,4 @@ def open_pool(
         return SchedulerPool(scheduler)
     from metasweep._service.local import LocalPool
 
-    return LocalPool(workers)
+    return LocalPool(workers, fork)

@@ -1,8 +1,6 @@
 """What a worker does: it is given a run's assignment once, then computes and stores blocks by their numbers."""
 
-import ctypes
 import socket
-import sys
 import threading
 import time
 from collections import Counter
@@ -15,6 +13,7 @@ from distributed.protocol import pickle
 from threadpoolctl import ThreadpoolController
 
 from metasweep._errors import RunError
+from metasweep._service.allocator import keep_freed_memory
 from metasweep._service.cache import DiskCache
 from metasweep._service.cache_folder import CacheFolder
 from metasweep._service.folder import open_folder
@@ -134,7 +133,7 @@ class _Session:
         from metasweep_solver._machine_code import ensure_compiled
 
         ensure_compiled()
-        _keep_freed_memory()
+        keep_freed_memory()
         self._assignment = assignment
         self._store = store
         self._memos: dict[int, tuple[MemoryMemo, DiskCache | None]] = {}
@@ -177,11 +176,3 @@ class _Session:
             cache = DiskCache(self._assignment.cache) if self._assignment.cache else None
             self._memos[thread] = MemoryMemo(cache) if cache else MemoryMemo(), cache
         return self._memos[thread]
-
-
-def _keep_freed_memory() -> None:
-    """Dask's nanny has glibc return freed memory at once, so that every NumPy temporary faults its pages in again."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 256 * 2**20)
-        mallopt(mmap_threshold, 32 * 2**20)

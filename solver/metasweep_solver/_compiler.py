@@ -12,7 +12,13 @@ from metasweep_solver._compiled import INNER, LOOPS, Argument, Loop
 from metasweep_solver._fingerprint import loop_sources
 
 # NaN and infinity must survive, so that a failed point shows: no "nnan" and no "ninf".
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "arcp"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 _WORD = ir.IntType(64)
 
@@ -38,7 +44,7 @@ def provide_symbols() -> None:
 def _module(loop: Loop) -> llvm.ModuleRef:
     function, unpacked = loop.function, _unpacker(loop.arguments)
 
-    @numba.njit(types.intp(types.CPointer(types.int64)), no_cpython_wrapper=True, **_OPTIONS)
+    @numba.njit("intp(CPointer(int64))", **_OPTIONS)
     def entry(frame: Any) -> int:
         function(*unpacked(frame))
         return 0

@@ -4,15 +4,20 @@ A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps 
 None if it is zero. Amplitudes are (P, 2G, r).
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from metasweep_solver._linear import solve
+from metasweep_solver._low_rank import thin_factors
 
 Matrix = np.ndarray | None
 
 _ROUNDING = 1e-13
+
+# Smaller matrices are doubled quicker than they are factored.
+_FEWEST_TO_THIN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +49,19 @@ def dense(matrix: np.ndarray) -> np.ndarray:
     return full.reshape(points, 2 * orders, 2 * orders)
 
 
+def _mixes_helicities(blocks: np.ndarray) -> bool:
+    return bool(blocks[:, :, 0, 1].any() or blocks[:, :, 1, 0].any())
+
+
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     if left.ndim == right.ndim == 3:
         return left @ right
     if right.ndim == 4 and left.ndim == 3:
-        return product(right.mT, left.mT).mT
+        if _mixes_helicities(right):
+            return product(right.mT, left.mT).mT
+        return left * right.diagonal(0, 2, 3).reshape(len(right), 1, -1)
     rows = right.reshape(*left.shape[:3], -1)
-    if left[:, :, 0, 1].any() or left[:, :, 1, 0].any():
+    if _mixes_helicities(left):
         return (left[..., :1] * rows[:, :, :1] + left[..., 1:] * rows[:, :, 1:]).reshape(right.shape)
     return (left.diagonal(0, 2, 3)[..., None] * rows).reshape(right.shape)
 
@@ -112,18 +123,46 @@ def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
 
 
 def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> list[QMatrices]:
-    """`count` copies by doubling, as up to two parts that are left to couple: the last step is often cheaper so.
+    """`count` copies by doubling, as a few parts that are left to couple: the last steps are often cheaper so.
 
     `phases` (P, G) are those of the shift with which the layer ends.
     """
-    if count < 2:
-        return [layer] * count
-    half, glide = layer, phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
-    for bit in bin(count // 2)[3:]:
-        half = coupled(half, half, glide)
-        if bit == "1":
-            half = coupled(half, layer, glide)
-    return [half, coupled(half, layer, glide) if count % 2 else half]
+    glide = phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
+    power, odd = layer, list[QMatrices]()
+    while count > 3:
+        if power is not layer and (whole := _through_few_channels(power, count)):
+            return [*odd, whole]
+        if count % 2:
+            odd = [coupled(odd[0], power, glide) if odd else power]
+        power, count = coupled(power, power, glide), count // 2
+    return odd + [power] * count
+
+
+def _through_few_channels(block: QMatrices, count: int) -> QMatrices | None:
+    """`count` ≥ 2 copies of a block so thick that all but a few waves decay to round-off in it; otherwise None.
+
+    Its transmission matrices are then products of two thin ones. The joint between two copies, seen through these
+    from inside them, has small Q-matrices, and it is the joint that is repeated.
+    """
+    size = block.up_up.shape[-1]
+    if block.up_up.ndim != 3 or size < _FEWEST_TO_THIN or block.up_down is None or block.down_up is None:
+        return None
+    if not ((sinking := thin_factors(block.down_down, size // 2)) and (rising := thin_factors(block.up_up, size // 2))):
+        return None
+    (out_of_bottom, into_top), (out_of_top, into_bottom) = sinking, rising
+    top, bottom = dense(block.up_down), dense(block.down_up)
+    from_top, from_bottom = _summed_bounces(bottom @ top, out_of_bottom, bottom @ out_of_top)
+    turned = into_bottom @ top
+    joint = QMatrices(
+        into_bottom @ out_of_top + turned @ from_bottom, turned @ from_top, into_top @ from_bottom, into_top @ from_top
+    )
+    inside = functools.reduce(coupled, repeated(joint, count - 1))
+    return QMatrices(
+        out_of_top @ inside.up_up @ into_bottom,
+        top + out_of_top @ inside.up_down @ into_top,
+        bottom + out_of_bottom @ inside.down_up @ into_bottom,
+        out_of_bottom @ inside.down_down @ into_top,
+    )
 
 
 def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:

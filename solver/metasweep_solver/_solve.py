@@ -29,7 +29,7 @@ from metasweep_solver._tmatrices import pattern_of
 
 # The most complex numbers to hold: in T-matrices and lattice sums, and in one array of dense Q-matrices.
 _STORED = 2**23
-_DENSE = 2**17
+_DENSE = 2**19
 
 TOTALS = Request()
 

@@ -65,10 +65,7 @@ class Stack:
                 count = int(item.count[0])
                 parts += repeated(self.period(item), count, self._phases(item.shift))
                 parts += self.moved(-count * item.shift)
-        joined = parts[:1]
-        for part in parts[1:]:
-            joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
-        return joined
+        return _joined(parts)
 
     def whole(self, items: tuple[Item, ...]) -> QMatrices:
         return functools.reduce(coupled, self.parts(items))
@@ -82,7 +79,7 @@ class Stack:
 
     def period(self, block: Block) -> QMatrices:
         """One copy of a block, ending in the frame of the next."""
-        return functools.reduce(coupled, self.parts(block.items) + self.moved(block.shift))
+        return functools.reduce(coupled, _joined(self.parts(block.items) + self.moved(block.shift)))
 
     def sheet(self, sheet: Sheet) -> QMatrices:
         """Q = 1 + U (1 - T C)⁻¹ T V, with V from plane waves to multipoles and U back."""
@@ -99,7 +96,8 @@ class Stack:
         sums = self.batch.sums[sheet.number]
         add_coupling(returns, sums.values, sums.index, basis)
         everywhere = np.arange(scene.size)
-        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves) + np.eye(waves)
+        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
+        total[:, np.arange(waves), np.arange(waves)] += 1
         up, down = slice(waves // 2), slice(waves // 2, None)
         return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
 
@@ -127,6 +125,14 @@ class Stack:
         waves = np.zeros((self.batch.scene.size, 2 * len(self.splitting.labels), columns.shape[1]), complex)
         waves[:, :2] = columns
         return waves
+
+
+def _joined(parts: list[QMatrices]) -> list[QMatrices]:
+    """With all neighbouring films coupled."""
+    joined = parts[:1]
+    for part in parts[1:]:
+        joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
+    return joined
 
 
 def illuminate(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from metasweep_solver import _ewald
 from metasweep_solver._ewald import ewald_sums
 from structures import over_seeds
 
@@ -67,3 +68,13 @@ def test_is_smooth_through_a_threshold_without_its_pole():
         ewald(2 * np.pi * (1 + step), (0, 0), (0.1, 0.2, 0.3), 6, np.eye(2), np.inf) for step in (-1e-7, 0, 1e-7)
     )
     assert relative_error((below + above) / 2, on) < 1e-10
+
+
+def test_scratch_grows_in_the_middle_of_a_batch(monkeypatch):
+    k, offset = np.array([2, 60, 3, np.nan, 200]) + 0j, np.array([[0.3, 0.1, z] for z in (0, 0.2, 9, 0, 0)])
+    batch = (k, np.full((5, 2), 0.4), np.array([LATTICE] * 5), offset, np.zeros(5), 4)
+    monkeypatch.setattr(_ewald, "_USUAL_ROOM", (10**5, 10**3))
+    expected = ewald_sums(*batch)
+    monkeypatch.setattr(_ewald, "_USUAL_ROOM", (1, 1))
+    np.testing.assert_array_equal(ewald_sums(*batch), expected)
+    assert np.isfinite(expected).all(axis=1).tolist() == [True, True, True, False, True]

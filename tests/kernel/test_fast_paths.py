@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from metasweep._study import resolve
+from metasweep_solver import _q_matrices
 from metasweep_solver._memo import forgetful
 from metasweep_solver._plain import PlainSolver
 from metasweep_solver._scene import stage
@@ -151,3 +152,31 @@ def test_an_order_that_nearly_grazes():
     particles = layer(sphere(100, position=[0, 0, 40]), sphere(60, position=[200, 90, -70]))
     sweep = {"wavelength": [500 * (1 + 4e-4), 500 * (1 - 4e-4)], "theta": [0, 1e-3]}
     assert_as_plain(array_study(particles, film("glass", 50), film("air", 900), sweep=sweep))
+
+
+@pytest.mark.parametrize(("theta", "side"), [(0, "top"), (0, "bottom"), (20, "top")])
+def test_many_particles_in_each_of_a_few_environments(theta, side):
+    sweep = {"wavelength": [450, 700], "radius": [60, 130], "epsilon": np.linspace(2, 9, 65), "theta": theta, "phi": 17}
+    materials = {"bead": {"epsilon": "epsilon"}, "glass": {"index": 1.5, "kappa": 0.05}}
+    study = array_study(film("glass", 80), layer(sphere("radius")), materials=materials, sweep=sweep)
+    assert_as_plain(changed(study, numerics={"lmax": 2, "g_max": 0.015}, illumination={"side": side}))
+
+
+@pytest.mark.parametrize("count", [16, 39])
+@pytest.mark.parametrize("host", [{"index": 1}, {"index": 1.2 + 0.01j, "kappa": 0.05}])
+def test_a_crystal_through_which_few_waves_pass(count, host, monkeypatch):
+    ranks, factor = [], _q_matrices.thin_factors
+    monkeypatch.setattr(_q_matrices, "thin_factors", lambda *given: ranks.append(found := factor(*given)) or found)
+    block = {"repeat": count, "shift": [170, 60], "layers": [film("host", 700, sphere(200))]}
+    sweep = {"wavelength": [560, 1100], "theta": [0, 25], "phi": 17}
+    assert_as_plain(array_study(block, sweep=sweep, materials={"host": host}, numerics={"lmax": 2, "g_max": 0.04}))
+    assert any(ranks)
+
+
+def test_an_opaque_crystal_keeps_the_digits_of_its_tiny_transmittance():
+    block = {"repeat": 48, "shift": [170, 60], "layers": [film("air", 500, sphere(230))]}
+    materials, numerics = {"bead": {"index": 2 + 1j}}, {"lmax": 2, "g_max": 0.04}
+    study = array_study(block, sweep={"theta": 25, "phi": 17}, materials=materials, numerics=numerics)
+    expected = PlainSolver(resolve(study).problem(), **numerics).efficiencies()[1]
+    assert expected.max() < 1e-20
+    np.testing.assert_allclose(solve(study).transmittance, expected, rtol=1e-9)

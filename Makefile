@@ -7,6 +7,7 @@ INSTALLED := .venv/.installed
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m compileall -q solver pipeline
 	touch $@
 
 demo: $(INSTALLED)

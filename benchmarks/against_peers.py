@@ -7,21 +7,20 @@ environment, and must agree with metasweep on the sample before anything is time
 """
 
 import argparse
-import contextlib
 import json
 import os
 import pickle
 import platform
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import measure
 import numpy as np
-import psutil
 import xarray as xr
 from peer_points import PeerPoint
 from peer_sample import own_powers, peer_point
@@ -33,6 +32,8 @@ ROOT = HERE.parent
 REQUIREMENTS = ("treams-rs==0.2.2", "treams==0.4.7")
 PEERS = ("treams-rs", "treams")
 WORKERS = 2
+# A shorter run is repeated.
+RUN_SECONDS = 8
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 AGREEMENT = 1e-6
 # In wide cells treams differs from both other codes by up to 1e-3, so only its typical point is held to the limit.
@@ -125,27 +126,15 @@ def require_agreement(name: str, theirs: np.ndarray, ours: np.ndarray) -> float:
     return float(differences.max())
 
 
-def time_command(study: Path, store: Path) -> tuple[float, int]:
-    """The wall time of a whole run, and the peak resident memory of its largest process."""
-    program = Path(sys.executable).with_name("metasweep")
-    command = [program, "run", study, "-o", store, "--workers", str(WORKERS), "--no-cache", "--overwrite"]
-    peak = 0
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak = max(peak, *(member.memory_info().rss for member in (process, *process.children(True))))
-            with contextlib.suppress(psutil.TimeoutExpired):
-                process.wait(0.25)
-        wall_time = time.perf_counter() - start
-        if process.returncode:
-            log.seek(0)
-            sys.exit(f"metasweep run {study.name} failed:\n{log.read()}")
-    return wall_time, peak
+def time_command(study: Path, folder: Path) -> tuple[float, int]:
+    """The median wall time of whole runs into `folder`, and the peak resident memory of their largest process."""
+    runs: list[measure.Measurement] = []
+    while sum(run.seconds for run in runs) < RUN_SECONDS:
+        runs.append(measure.measure(study, "--workers", str(WORKERS), "--no-cache", store=folder / f"{len(runs)}.zarr"))
+    return statistics.median(run.seconds for run in runs), max(max(run.client_bytes, run.worker_bytes) for run in runs)
 
 
-def measure(workload: Workload, python: Path, sample: int, seconds: float) -> Measurement:
+def compare(workload: Workload, python: Path, sample: int, seconds: float) -> Measurement:
     resolved = resolve(workload.study)
     indices = np.random.default_rng(0).choice(resolved.points, sample, replace=False)
     points = [peer_point(resolved, index) for index in indices]
@@ -156,11 +145,11 @@ def measure(workload: Workload, python: Path, sample: int, seconds: float) -> Me
         require_agreement(peer, ask_peer(python, peer, samples[peer], workload.reuse, 0)[0], ours) for peer in PEERS
     ]
     with tempfile.TemporaryDirectory() as folder:
-        store = Path(folder) / "result.zarr"
-        wall_time, peak = time_command(workload.study, store)
+        wall_time, peak = time_command(workload.study, Path(folder))
         position = np.unravel_index(indices, resolved.shape)
         at = {name: xr.Variable("point", along) for name, along in zip(resolved.axes, position, strict=True)}
-        stored = xr.open_zarr(store)[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
+        stored = xr.open_zarr(Path(folder, "0.zarr"))
+        stored = stored[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
         require_agreement("The timed run", stored.isel(at).to_dataarray().transpose("point", ...).values, ours)
     times = {peer: ask_peer(python, peer, samples[peer], workload.reuse, seconds)[1] for peer in PEERS}
     return Measurement(resolved.points, wall_time, peak, times, differences)
@@ -211,7 +200,7 @@ def main() -> None:
     measurements = {}
     for name in options.rows or WORKLOADS:
         print(f"Measuring: {WORKLOADS[name].title}", flush=True)
-        measurements[name] = measure(WORKLOADS[name], python, options.sample, options.seconds)
+        measurements[name] = compare(WORKLOADS[name], python, options.sample, options.seconds)
     print(f"\nTime per point and core, on {os.cpu_count()} {platform.machine()} cores; targets are over treams-rs.\n")
     print(table(measurements))
 

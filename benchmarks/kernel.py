@@ -27,14 +27,15 @@ STUDIES = {
     "Oblique": HERE / "workloads/oblique.toml",
     "CD map": HERE / "workloads/cd_map.toml",
 }
-# The functions of each step, and whether what they call counts too.
+# The function of each step, with all that it calls. The last calls the four before it, which are taken off.
 STEPS = {
-    "T-matrices": (("tmatrices",), True),
-    "Lattice sums": (("lattice_sums",), True),
-    "Coupling matrix": (("add_coupling",), True),
-    "Plane waves": (("_maps", "_add_leaving"), False),
-    "Films, and folding them in": (("_film_matrices", "_bounces", "_returning", "outgoing_waves"), False),
-    "Linear system": (("scatter",), True),
+    "T-matrices": "tmatrices",
+    "Lattice sums": "lattice_sums",
+    "Coupling matrix": "add_coupling",
+    "Plane waves": "maps",
+    "Films": "film_matrices",
+    "Linear system": "scatter",
+    "Folding the films in, and the waves out": "outgoing_waves",
 }
 
 
@@ -56,10 +57,9 @@ def shares(work: Callable[[], object]) -> list[float]:
     profile = cProfile.Profile()
     profile.runcall(work)
     stats: Any = pstats.Stats(profile)
-    found = [
-        sum(times[3 if whole else 2] for (_, _, name), times in stats.stats.items() if name in names) / stats.total_tt
-        for names, whole in STEPS.values()
-    ]
+    seconds = {name: times[3] for (_, _, name), times in stats.stats.items()}
+    found = [seconds[name] / stats.total_tt for name in STEPS.values()]
+    found[-1] -= sum(found[2:-1])
     return [*found, 1 - sum(found)]
 
 
@@ -118,8 +118,8 @@ def main() -> None:
         for step, *values in zip([*STEPS, "Grouping, fluxes and checks"], *columns, strict=True):
             print_row(step, *(f"{value:.0%}" for value in values))
         own, bare = np.array([[least_seconds(work) / n, lapack_seconds(work) / n] for work, n in blocks]).T
-        print_row("Per point", *(f"{1e6 * each:.3g} µs" for each in own))
-        print_row("zgesv alone", *(f"{1e6 * each:.3g} µs" for each in bare))
+        print_row("Per point", *(f"{1e6 * each:,.1f} µs" for each in own))
+        print_row("zgesv alone", *(f"{1e6 * each:,.1f} µs" for each in bare))
         print_row("Ratio", *(f"{each:.1f}" for each in own / bare))
         sizes = {"lmax": (2, 4, 8, 12, 16, 20), "orders": (9, 21, 97, 401, 1600), "particles": (1, 2, 4, 8)}
         for name, values in (sizes | {"repeat": (2, 64, 4096, 10**6)}).items():

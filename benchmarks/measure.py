@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+METASWEEP = Path(sys.executable).with_name("metasweep")
 SOLAR_CELL = Path(__file__).resolve().parents[1] / "examples" / "solar_cell.toml"
 
 _SAMPLE_SECONDS = 0.25
@@ -33,10 +34,10 @@ def solar_cell(folder: Path, wavelengths: int = 401, sizes: int = 101) -> tuple[
     return study, wavelengths * sizes * 6
 
 
-def measure(study: Path, *options: str | Path) -> Measurement:
-    """Run a study into a new store, which is then deleted."""
-    with tempfile.TemporaryDirectory(dir=study.parent) as folder, Path(folder, "log").open("w+") as log:
-        command = [Path(sys.executable).with_name("metasweep"), "run", study, "-o", Path(folder, "out.zarr"), *options]
+def measure(study: Path, *options: str | Path, store: Path | None = None) -> Measurement:
+    """Run a study into a new `store`, by default one that is then deleted."""
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
+        command = [METASWEEP, "run", study, "-o", store or Path(folder, "out.zarr"), *options]
         start, sampled, peaks = time.perf_counter(), 0.0, {}
         process = subprocess.Popen(command, stdout=log, stderr=log)
         while process.poll() is None:

@@ -2,14 +2,18 @@
 
 import argparse
 import os
+import statistics
+import subprocess
+import sys
 import tempfile
 import time
+import timeit
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from measure import measure, solar_cell
+from measure import METASWEEP, measure, solar_cell
 
 from metasweep._job import Job
 from metasweep._layout import GOOD, BlockResult, Layout
@@ -20,10 +24,16 @@ from metasweep._service.summary import Inspection
 
 POINTS_PER_BLOCK = 1000
 
-FILMS = """
-sweep = { wavelength = 500 }
+ONE_SPHERE = """
+sweep = { wavelength = 600 }
 materials = { air = { index = 1 }, glass = { index = 1.5 } }
-layers = [{ material = "air" }, { material = "glass" }]
+lattice = { pitch = 500 }
+numerics = { lmax = 4, g_max = 0.03 }
+layers = [
+    { material = "air" },
+    { material = "air", thickness = 300, particles = [{ shape = "sphere", radius = 100, material = "glass" }] },
+    { material = "glass" },
+]
 """
 
 
@@ -64,21 +74,42 @@ def report_tasks(study: Path, blocks: int) -> None:
     print(f"and {sum(len(names) for _, _, names in os.walk(store)) // (few + blocks)} files")
 
 
+def median_seconds(*command: str | Path, repeats: int = 5) -> float:
+    times = timeit.repeat(lambda: subprocess.run(command, check=True, capture_output=True), number=1, repeat=repeats)
+    return statistics.median(times)
+
+
+def report_start(study: Path) -> None:
+    build = "from metasweep_solver import _compiler, _machine_code; _compiler.build(_machine_code._target())"
+    solve = "import sys, metasweep; metasweep.solve(sys.argv[1])"
+    run = ("run", study, "-o", study.with_suffix(".zarr"), "--overwrite", "--no-cache")
+    print(f"compiling: {median_seconds(sys.executable, '-c', build, repeats=1):.0f} s")
+    print(f"--help: {median_seconds(METASWEEP, '--help'):.2f} s")
+    print(f"a script that solves one point: {median_seconds(sys.executable, '-c', solve, study):.2f} s")
+    print(f"a run of one point: {median_seconds(METASWEEP, *run):.2f} s")
+    print(f"a script that only imports distributed: {median_seconds(sys.executable, '-c', 'import distributed'):.2f} s")
+
+
+def report_workers(folder: Path, rounds: int) -> None:
+    """The two take turns, so that a drift in the machine's speed falls on both."""
+    study, points = solar_cell(folder)
+    times = [[measure(study, "--workers", workers, "--no-cache").seconds for workers in "12"] for _ in range(rounds)]
+    one, two = np.mean(times, axis=0)
+    print(f"{points:,} points: {one:.1f} s on one worker and {two:.1f} s on two, {one / two:.2f} times as fast")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--blocks", type=int, default=2000, help="empty tasks to time")
-    parser.add_argument("--sizes", type=int, default=404, help="cell sizes in the long run; 0 leaves it out")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of the solar cell on one worker, and on two")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        films = Path(folder, "films.toml")
-        films.write_text(FILMS)
-        seconds = min(measure(films, "--workers", "2", "--no-cache").seconds for _ in range(5))
-        print(f"start to exit, for one point: {seconds:.2f} s")
-        report_tasks(films, arguments.blocks)
-        if arguments.sizes:
-            study, points = solar_cell(Path(folder), sizes=arguments.sizes)
-            one, two = (measure(study, "--workers", workers, "--no-cache").seconds for workers in "12")
-            print(f"{points:,} points: {one:.1f} s on one worker and {two:.1f} s on two, {one / two:.2f} times as fast")
+        study = Path(folder, "one_sphere.toml")
+        study.write_text(ONE_SPHERE)
+        report_start(study)
+        report_tasks(study, arguments.blocks)
+        if arguments.rounds:
+            report_workers(Path(folder), arguments.rounds)
 
 
 if __name__ == "__main__":

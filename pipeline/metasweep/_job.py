@@ -108,7 +108,7 @@ class Job:
         self, everything: _Points, points: np.ndarray, memo: Memo, failures: list[str]
     ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         """The variables at `points`. Where the linear algebra breaks down, halving finds the points at fault."""
-        with collector_paused():  # This loads the compiled kernel, which a client never needs.
+        with collector_paused():  # The solver takes a moment to import, and a client never needs it.
             from metasweep_solver._assess import assess
 
         if not len(points):

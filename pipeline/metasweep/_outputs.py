@@ -152,7 +152,7 @@ def _radiating(problem: Problem, near: Clearances, lmax: np.ndarray | None, tole
     if is_lossless(problem.top).all() and is_lossless(problem.bottom).all():
         k = [np.abs(wavenumbers(medium, problem.k0).real) for medium in (problem.top, problem.bottom)]
         return np.max(k, axis=(0, 2)) + np.abs(signed_tangential(problem))
-    from metasweep_solver._truncation import highest_g_max  # Loads the compiled kernel.
+    from metasweep_solver._truncation import highest_g_max  # Imports the whole solver.
 
     with np.errstate(all="ignore"):
         return highest_g_max(problem, near, lmax, tolerance)

@@ -18,12 +18,11 @@ from metasweep._study import Cylinder, Lattice, Layer, Material, Molecule, Repea
 from metasweep_solver._structure import arrays_of, take
 
 CASES = Path(__file__).parents[1] / "studies" / "cases"
+SELF_CONTAINED = [path for path in sorted(CASES.glob("*.toml")) if "tmat.h5" not in path.read_text()]
 
 
-@pytest.mark.parametrize("path", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SELF_CONTAINED, ids=lambda path: path.stem)
 def test_description_round_trips(path):
-    if "tmat.h5" in path.read_text():
-        pytest.skip("needs a public T-matrix file")
     resolved = resolve(path)
     assert Study.model_validate(json.loads(json.dumps(resolved.describe()))) == resolved.study
     assert Study(**resolved.study.model_dump()) == resolved.study

@@ -170,7 +170,7 @@ def table(measurements: dict[str, Measurement]) -> str:
                 workload.title,
                 f"{found.points:,}",
                 f"{found.wall_time:.1f} s",
-                *(f"{1e3 * each:.3g} ms" for each in (found.time_per_point, *found.peer_times.values())),
+                *(f"{float(f'{1e3 * each:.3g}'):,g} ms" for each in (found.time_per_point, *found.peer_times.values())),
                 *(f"{found.speed_up(peer):,.{1 if found.speed_up(peer) < 20 else 0}f} ×" for peer in PEERS),
                 f"{workload.at_least} ×",
                 f"{workload.aim} ×",

@@ -3,7 +3,7 @@
     python peer_solve.py PEER SECONDS REUSE < POINTS.pickle
 
 Prints JSON: R and T for both helicities at every point, and the CPU time per point. The first pass gives the values
-and warms up; further passes are timed until SECONDS are spent, and the quickest counts. A point that the peer refuses
+and warms up; further passes are timed until SECONDS are spent, and the median counts. A point that the peer refuses
 is NaN and is not timed. Unless REUSE is "nothing", the points differ only in their T-matrix, and the "coupling" matrix
 or "everything" else is computed once, untimed.
 """
@@ -11,6 +11,7 @@ or "everything" else is computed once, untimed.
 import json
 import math
 import pickle
+import statistics
 import sys
 import time
 import warnings
@@ -189,7 +190,7 @@ def seconds_per_point(solve: Solver, points: list[PeerPoint], budget: float) -> 
         for point in points:
             solve(point)
         passes.append(time.process_time() - start)
-    return min(passes) / len(points)
+    return statistics.median(passes) / len(points)
 
 
 def main() -> None:

@@ -16,8 +16,9 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba's calling convention, for a function of one pointer: places for a result and an exception come first.
+# numba's calling convention, for a function of one pointer: places for a result and an exception come first, unread here.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
+_Outcome = ctypes.c_int64 * 1
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Argument:
 
 @dataclass(frozen=True)
 class Loop:
-    """Its machine code takes a frame of 8-byte words: each number, and each array's address followed by its shape."""
+    """Its machine code takes a frame of 8-byte words, one for each argument: a number, or an array object's address."""
 
     function: Callable[..., None]
     arguments: tuple[Argument, ...]
@@ -41,18 +42,25 @@ class Loop:
         return f"{self.function.__module__}.{self.function.__name__}"
 
     def __call__(self, *values: Any) -> None:
-        fitted = [_fitted(value, argument) for value, argument in zip(values, self.arguments, strict=True)]
-        words: list[Any] = []
-        for value in fitted:
-            words += (value.ctypes.data, *value.shape) if isinstance(value, np.ndarray) else (value,)
-        places = (ctypes.c_int64 * 2)()
-        if self._entry(places, ctypes.byref(places, 8), self._frame.pack(*words)):
+        fitted, words = list(values), list(values)
+        for i, dtype, ndim in self._arrays:
+            array = values[i]
+            if not (
+                isinstance(array, np.ndarray) and array.dtype == dtype and array.ndim == ndim and array.flags.carray
+            ):
+                array = fitted[i] = _converted(array, self.arguments[i])
+            words[i] = id(array)
+        outcome = _Outcome()
+        if self._entry(outcome, outcome, self._frame.pack(*words)):
             raise ArithmeticError(f"the compiled loop {self.symbol} failed")
 
     @functools.cached_property
     def _frame(self) -> struct.Struct:
-        codes = ("d" if (each.dtype.kind, each.ndim) == ("f", 0) else "q" * (1 + each.ndim) for each in self.arguments)
-        return struct.Struct("".join(codes))
+        return struct.Struct("".join("d" if (a.dtype.kind, a.ndim) == ("f", 0) else "q" for a in self.arguments))
+
+    @functools.cached_property
+    def _arrays(self) -> list[tuple[int, np.dtype, int]]:
+        return [(i, argument.dtype, argument.ndim) for i, argument in enumerate(self.arguments) if argument.ndim]
 
     @functools.cached_property
     def _entry(self) -> Any:
@@ -89,10 +97,7 @@ def _arguments(signature: str, is_filled: bool) -> list[Argument]:
     return [Argument(np.dtype(code), len(axes.split(",")) if axes else 0, is_filled) for code, axes in found]
 
 
-def _fitted(value: Any, argument: Argument) -> Any:
-    if not argument.ndim:
-        return float(value) if argument.dtype.kind == "f" else int(value)
-    fits = value.dtype == argument.dtype and value.flags.c_contiguous and value.flags.aligned
-    if value.ndim != argument.ndim or (argument.is_filled and not (fits and value.flags.writeable)):
-        raise TypeError(f"a loop needs {argument}, not an array of {value.dtype} with the strides {value.strides}")
-    return value if fits else np.array(value, argument.dtype, order="C")
+def _converted(value: Any, argument: Argument) -> np.ndarray:
+    if argument.is_filled or np.ndim(value) != argument.ndim:
+        raise TypeError(f"a loop needs {argument}, and cannot take {value!r}")
+    return np.array(value, argument.dtype, order="C")

@@ -21,6 +21,8 @@ _OPTIONS: dict[str, Any] = {
 }
 
 _WORD = ir.IntType(64)
+# What follows the object header in NumPy's binary interface: the data's address, ndim and the shape's address.
+_FIELDS = ir.LiteralStructType([_WORD, ir.IntType(32), _WORD.as_pointer()])
 
 
 def build(target: llvm.TargetMachine) -> tuple[list[str], bytes]:
@@ -49,7 +51,8 @@ def _module(loop: Loop) -> llvm.ModuleRef:
         function(*unpacked(frame))
         return 0
 
-    ((signature, result),) = entry.overloads.items()
+    (signature,) = entry.signatures
+    result: Any = entry.overloads[signature]
     module = llvm.parse_assembly(entry.inspect_llvm(signature))
     module.get_function(result.fndesc.mangled_name).name = loop.symbol
     return module
@@ -66,14 +69,11 @@ def _unpacker(arguments: tuple[Argument, ...]) -> Any:
     )
 
     def generate(context: Any, builder: Any, signature: Any, frame: Any) -> Any:
-        count = sum(1 + argument.ndim for argument in arguments)
-        words = (builder.load(builder.gep(frame[0], [_WORD(i)]), align=1) for i in range(count))
         values = []
-        for kind, argument in zip(kinds, arguments, strict=True):
-            word = next(words)
+        for i, (kind, argument) in enumerate(zip(kinds, arguments, strict=True)):
+            word = builder.load(builder.gep(frame[0], [_WORD(i)]), align=1)
             if argument.ndim:
-                shape = [next(words) for _ in range(argument.ndim)]
-                values.append(_array(context, builder, kind, word, shape, argument.dtype.itemsize))
+                values.append(_array(context, builder, kind, word, argument.dtype.itemsize))
             elif kind == types.float64:
                 values.append(builder.bitcast(word, ir.DoubleType()))
             else:
@@ -83,11 +83,14 @@ def _unpacker(arguments: tuple[Argument, ...]) -> Any:
     return extending.intrinsic(lambda _, frame: (kinds(frame), generate))
 
 
-def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any], itemsize: int) -> Any:
+def _array(context: Any, builder: Any, kind: Any, address: Any, itemsize: int) -> Any:
+    """A view of the NumPy array object at `address`."""
+    fields = builder.load(builder.inttoptr(builder.add(address, _WORD(object.__basicsize__)), _FIELDS.as_pointer()))
+    shape = [builder.load(builder.gep(builder.extract_value(fields, 2), [_WORD(i)])) for i in range(kind.ndim)]
     strides = [_WORD(itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)
-    data = builder.inttoptr(address, array.data.type)
+    data = builder.inttoptr(builder.extract_value(fields, 0), array.data.type)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
     return array._getvalue()

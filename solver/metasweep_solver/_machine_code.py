@@ -65,7 +65,7 @@ def _engine() -> llvm.ExecutionEngine:
 
 def _stored_or_built() -> bytes:
     """A line with the names of the functions that the code calls, and then an object file."""
-    machine = " ".join([llvmlite.__version__, llvm.get_process_triple(), *_processor()])
+    machine = " ".join([llvmlite.__version__, str(object.__basicsize__), llvm.get_process_triple(), *_processor()])
     name = f"loops-{fingerprint(loop_sources())}-{hashlib.sha256(machine.encode()).hexdigest()[:8]}"
     for folder in _folders():
         if content := _read(folder / name):

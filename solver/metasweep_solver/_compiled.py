@@ -16,7 +16,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba's calling convention, for a function of one pointer: places for a result and an exception come first, unread here.
+# numba's calling convention for a function of one pointer: places for a result and an exception, unread, come first.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 _Outcome = ctypes.c_int64 * 1
 

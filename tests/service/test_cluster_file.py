@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from metasweep._errors import InputError
-from metasweep._service.cluster_file import lifetime_arguments, walltime_seconds
+from metasweep._service.cluster_file import ClusterFile, lifetime_arguments, walltime_seconds
 from metasweep._service.pools import open_pool
 
 
@@ -51,3 +51,10 @@ def test_mistakes_are_named(tmp_path: Path, monkeypatch: pytest.MonkeyPatch, tex
     with pytest.raises(InputError, match=message):
         open_pool(cluster="cluster.yaml")
     assert [path.name for path in tmp_path.iterdir()] == ["cluster.yaml"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_is_read(tmp_path: Path, encoding: str):
+    path = tmp_path / "cluster.yaml"
+    path.write_bytes("# pitch in µm\r\njobqueue:\r\n  slurm: {name: Fabry-Pérot}\r\n".encode(encoding))
+    assert ClusterFile.read(path).options == {"job_name": "Fabry-Pérot"}

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from metasweep._errors import InputError
+from metasweep._files import read_text
 from metasweep._service.pool import PathLike
 
 # The key under `jobqueue`: the name of the cluster's class.
@@ -38,8 +39,8 @@ class ClusterFile:
     def read(cls, file: PathLike) -> "ClusterFile":
         path = Path(file).expanduser()
         try:
-            document = yaml.safe_load(path.read_bytes())
-        except (OSError, yaml.YAMLError) as error:
+            document = yaml.safe_load(read_text(path))
+        except (InputError, yaml.YAMLError) as error:
             raise InputError(f"cannot read the cluster file {path}: {error}") from error
         top = _table(path, "the file", document, allowed={"jobqueue", "adapt"})
         systems = _table(path, "jobqueue", top.get("jobqueue"), allowed=set(SYSTEMS))

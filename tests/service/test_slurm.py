@@ -4,12 +4,14 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 import xarray as xr
 
+from metasweep._service.jobqueue import JobQueuePool
 from service.commands import Commands, listening_hosts, output_of, wait_for
 from service.slurm import Slurm, missing_programs, one_node_slurm
 
@@ -50,6 +52,20 @@ def test_a_study_survives_the_cancelling_of_its_jobs(commands: Commands, slurm: 
     assert kept.items() <= commands.finished_blocks().items()
     commands.assert_equals(unbroken)
     assert not slurm.jobs("PENDING,RUNNING") and not list(commands.folder.glob(".metasweep-tls-*"))
+
+
+def test_jobs_are_replaced_when_a_worker_came_and_went_between_two_looks(
+    tmp_path: Path, slurm: Slurm, monkeypatch: pytest.MonkeyPatch
+):
+    monkeypatch.chdir(tmp_path)
+    with closing(JobQueuePool(DEPLOY / "slurm.yaml", workers=4)) as pool:
+        client = pool.connect(100)
+        pool.tend(100)
+        client.wait_for_workers(1, timeout=60)
+        slurm.cancel_all()
+        wait_for(lambda: not client.nthreads())
+        wait_for(lambda: pool.tend(100) or slurm.jobs())
+        assert len(slurm.jobs()) == 4
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Security, Status
+from distributed import Client, Scheduler, SchedulerPlugin, Security, Status
 
 from metasweep._errors import InputError, RunError
 from metasweep._service.cluster_file import SYSTEMS, ClusterFile, lifetime_arguments, walltime_seconds
@@ -37,6 +37,20 @@ class _Job:
     seen: float | None = None
 
 
+class _Arrivals(SchedulerPlugin):
+    """The jobs that a worker has connected from. Polling would miss one that ends soon after."""
+
+    def __init__(self) -> None:
+        self.jobs: set[str] = set()
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        self.jobs.add(_job_of(scheduler.workers[worker].name))
+
+
+def _job_of(worker_name: object) -> str:
+    return "-".join(str(worker_name).split("-")[:2])
+
+
 class JobQueuePool(Pool):
     """`workers`, if given, replaces the file's upper limit."""
 
@@ -54,7 +68,8 @@ class JobQueuePool(Pool):
         self._resources = ExitStack()
         self._jobs: dict[str, _Job] = {}
         self._names = (f"job-{number}" for number in count())
-        self._false_starts = 0
+        self._arrivals = _Arrivals()
+        self._false_starts, self._proven = 0, False
         self._changed = self._asked = time.monotonic()
         self._resources.enter_context(dask_silenced())
         # The cluster starts now, so that a wrong setting is found before the store is touched. It submits no job yet.
@@ -66,6 +81,7 @@ class JobQueuePool(Pool):
             self._resources.close()
             raise InputError(f"{self._file.path}: cannot start a cluster with these settings: {error}") from error
         self._resources.callback(self._close_cluster)
+        self._cluster.scheduler.add_plugin(self._arrivals)
         self._processes = options["processes"]
         self._most = math.ceil(workers / self._processes) if workers else self._file.maximum_jobs
 
@@ -115,9 +131,9 @@ class JobQueuePool(Pool):
         return self._resources.enter_context(Client(self._cluster, set_as_default=False))
 
     def tend(self, blocks_left: int) -> None:
-        busy = self._cluster.sync(self._busy_jobs)
-        for name in busy.keys() & self._jobs.keys():
-            self._jobs[name].seen, self._false_starts = time.monotonic(), 0
+        busy, arrived = self._cluster.sync(self._look)
+        for name in (busy.keys() | arrived) & self._jobs.keys():
+            self._jobs[name].seen, self._false_starts, self._proven = time.monotonic(), 0, True
         ended = self._ended([name for name in self._jobs if name not in busy])
         needed = math.ceil(blocks_left / (_BLOCKS_PER_WORKER * self._processes))
         wanted = min(max(needed, self._file.minimum_jobs), self._most)
@@ -132,13 +148,14 @@ class JobQueuePool(Pool):
                 raise RunError(f"could not submit a job with {self._file.path}: {str(error).strip()}") from None
             self._changed = time.monotonic()
 
-    async def _busy_jobs(self) -> dict[str, bool]:
-        """For each job that has workers, whether any of them has a task."""
+    async def _look(self) -> tuple[dict[str, bool], set[str]]:
+        """For each job that has workers, whether any has a task; and the jobs that connected since the last look."""
         busy: dict[str, bool] = {}
         for worker in self._cluster.scheduler.workers.values():
-            job = "-".join(str(worker.name).split("-")[:2])
+            job = _job_of(worker.name)
             busy[job] = busy.get(job, False) or bool(worker.processing)
-        return busy
+        arrived, self._arrivals.jobs = self._arrivals.jobs, set()
+        return busy, arrived
 
     async def _change(self, cancelled: list[str], added: int) -> None:
         """No name is used twice, as Dask cancels whichever job has the name of a worker that it lost."""
@@ -152,9 +169,11 @@ class JobQueuePool(Pool):
     def _ended(self, empty: list[str]) -> list[str]:
         """Of the jobs with no worker, those that will get none."""
         now, gone = time.monotonic(), self._left_queue(empty)
+        # Once the settings have worked, a queue that someone empties is filled once more.
+        limit = max(_FALSE_STARTS, len(self._jobs)) * (2 if self._proven else 1)
         for name in gone:
             self._false_starts += self._jobs[name].seen is None
-            if self._false_starts >= max(_FALSE_STARTS, len(self._jobs)):
+            if self._false_starts >= limit:
                 logs = self._setting("log_directory", "the current folder")
                 raise RunError(
                     f"jobs end before their workers connect, most recently job {self._jobs[name].id}; see their logs "

@@ -75,6 +75,25 @@ def test_ctrl_c_and_a_walltime(commands: Commands, unbroken: xr.Dataset, stop: s
     assert_resumes(commands, unbroken, workers=3)
 
 
+def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost(commands: Commands):
+    script = """
+import signal, time, typer
+from metasweep._cli.running import _interruptible
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def main():
+    with _interruptible():
+        Garbage()
+        time.sleep(60)
+
+typer.run(main)
+"""
+    assert "again to resume" in output_of(commands.spawn(sys.executable, "-c", script), code=130)
+
+
 def test_a_failed_write(commands: Commands, unbroken: xr.Dataset):
     run = commands.start_run("--workers", "1")
     commands.await_blocks(run, 5)

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -27,6 +28,7 @@ CacheOption = Annotated[
 ]
 
 _INTERRUPTED = 130
+_AGAIN_SECONDS = 0.05
 
 
 @app.command()
@@ -67,13 +69,23 @@ def run(
 @contextmanager
 def _interruptible() -> Iterator[None]:
     """Treat SIGTERM, which a walltime sends, as Ctrl-C: jobs are cancelled and the store is unlocked."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous, report = signal.signal(signal.SIGTERM, signal.default_int_handler), sys.unraisablehook
+
+    def interrupt_again(dropped: "sys.UnraisableHookArgs") -> None:
+        # Python drops an interrupt that lands in a finalizer or in a callback of the garbage collector.
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(_AGAIN_SECONDS, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        else:
+            report(dropped)
+
+    sys.unraisablehook = interrupt_again
     try:
         yield
     except KeyboardInterrupt:
         print("interrupted. What was stored is kept: run the same command again to resume.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
     finally:
+        sys.unraisablehook = report
         signal.signal(signal.SIGTERM, previous)
 
 

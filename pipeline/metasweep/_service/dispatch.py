@@ -1,5 +1,6 @@
 """Feeding blocks to a Dask cluster, a bounded number at a time, until all are stored."""
 
+import asyncio
 import threading
 import time
 from collections import deque
@@ -142,10 +143,13 @@ def _fetch(client: Client, futures: list[Future]) -> list[Work]:
     """The results, or none if one was lost with its worker. Waiting for it could outlast the last worker."""
 
     async def gather() -> list[Work]:
-        return await client.gather(futures, asynchronous=True)
+        # `client.gather` starts a task per future, and those print tracebacks if Ctrl-C or the timeout orphans them.
+        async with asyncio.timeout(_FETCH_SECONDS):
+            answer = await client.scheduler.gather(keys=[future.key for future in futures])
+        return [answer["data"][future.key] for future in futures] if answer["status"] == "OK" else []
 
     try:
-        return client.sync(gather, callback_timeout=_FETCH_SECONDS) if futures else []
+        return client.sync(gather) if futures else []
     except Exception:
         # Whatever went wrong shows in the futures' own states, at the next look.
         return []

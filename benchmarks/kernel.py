@@ -16,10 +16,10 @@ import numpy as np
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
-from metasweep._job import Job
-from metasweep._service.allocator import keep_freed_memory
-from metasweep_solver import _single_sheet
+from metasweep._cluster.allocator import keep_freed_memory
+from metasweep._compute.job import Job
 from metasweep_solver._memo import forgetful
+from metasweep_solver.layers import _single_sheet
 
 HERE = Path(__file__).resolve().parent
 STUDIES = {

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 from measure import METASWEEP, measure, solar_cell
 
-from metasweep._job import Job
+from metasweep._cluster.pools import open_pool
+from metasweep._cluster.runner import run_job
+from metasweep._compute.job import Job
 from metasweep._layout import GOOD, BlockResult, Layout
-from metasweep._service.folder import LocalFolder
-from metasweep._service.pools import open_pool
-from metasweep._service.runner import run_job
-from metasweep._service.summary import Inspection
+from metasweep._store.folder import LocalFolder
+from metasweep._store.summary import Inspection
 
 POINTS_PER_BLOCK = 1000
 

@@ -8,11 +8,11 @@ from peer_points import Medium, PeerPoint
 import metasweep
 from metasweep._errors import AccuracyWarning
 from metasweep._study import Resolved
-from metasweep_solver import _structure as kernel
-from metasweep_solver._lattice import order_sets, reciprocal_vectors
-from metasweep_solver._media import refractive_index
-from metasweep_solver._modes import mode_labels
-from metasweep_solver._tmatrices import isolated_tmatrices
+from metasweep_solver.particles._tmatrices import isolated_tmatrices
+from metasweep_solver.structure import _problem as kernel
+from metasweep_solver.structure._lattice import order_sets, reciprocal_vectors
+from metasweep_solver.structure._media import refractive_index
+from metasweep_solver.waves._modes import mode_labels
 
 
 def peer_point(resolved: Resolved, index: int) -> PeerPoint:

@@ -2,6 +2,8 @@ import numpy  # noqa: F401 (loads the BLAS that is limited below)
 import pytest
 from threadpoolctl import threadpool_limits
 
+pytest_plugins = ["input_fixtures", "run_fixtures"]
+
 
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path, monkeypatch):

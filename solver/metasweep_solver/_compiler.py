@@ -1,6 +1,7 @@
 """Compiling all loops with numba into one object file. Only a process that finds no machine code imports this."""
 
 import importlib
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -28,7 +29,7 @@ _FIELDS = ir.LiteralStructType([_WORD, ir.IntType(32), _WORD.as_pointer()])
 def build(target: llvm.TargetMachine) -> tuple[list[str], bytes]:
     """The names of the functions that the loops call, and the object file."""
     for source in loop_sources():
-        importlib.import_module(f"metasweep_solver.{source.stem}")
+        importlib.import_module(".".join(source.with_suffix("").relative_to(Path(__file__).parents[1]).parts))
     for function in [*INNER, *(loop.function for loop in LOOPS)]:
         extending.register_jitable(**_OPTIONS)(function)
     whole, *others = map(_module, LOOPS)

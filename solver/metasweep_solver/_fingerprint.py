@@ -4,7 +4,7 @@ import functools
 import hashlib
 from pathlib import Path
 
-_SOURCES = tuple(sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = tuple(sorted(Path(__file__).parent.rglob("*.py")))
 
 
 @functools.cache

@@ -5,27 +5,27 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from metasweep_solver._bands import bloch_wavenumbers
 from metasweep_solver._batches import distinct, groups, slices
-from metasweep_solver._grazing import grazes
-from metasweep_solver._lattice import order_sets
-from metasweep_solver._lattice_sums import lattice_sums
 from metasweep_solver._memo import Memo, forgetful
-from metasweep_solver._observables import Face, far_field, helicity_density, upward_flux, with_twin
+from metasweep_solver._multilayer import Block, Item, Multilayer, Sheet, multilayer_of
 from metasweep_solver._response import Request, Response
-from metasweep_solver._scene import Block, Item, Scene, Sheet, stage
-from metasweep_solver._sectors import Splitting, group_of, split
-from metasweep_solver._single_sheet import outgoing_waves
-from metasweep_solver._stack import Batch, Stack, Waves
-from metasweep_solver._structure import Problem, arrays_of, layers_of, take
-from metasweep_solver._symmetry import (
+from metasweep_solver.lattice_sums._sums import lattice_sums
+from metasweep_solver.layers._single_sheet import outgoing_waves
+from metasweep_solver.layers._stack import Batch, Stack, Waves
+from metasweep_solver.observables._bands import bloch_wavenumbers
+from metasweep_solver.observables._fluxes import Face, far_field, helicity_density, upward_flux, with_partner
+from metasweep_solver.particles._tmatrices import pattern_of
+from metasweep_solver.structure._lattice import order_sets
+from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
+from metasweep_solver.symmetry._detection import (
     Symmetry,
     azimuth_classes,
     illuminated_symmetry,
     no_symmetry,
     structure_symmetry,
 )
-from metasweep_solver._tmatrices import pattern_of
+from metasweep_solver.symmetry._sectors import Splitting, group_of, split
+from metasweep_solver.waves._grazing import grazes
 
 # The most complex numbers to hold: in T-matrices and lattice sums, and in one array of dense Q-matrices.
 _STORED = 2**23
@@ -40,21 +40,21 @@ def solve(
     g_max: np.ndarray,
     request: Request = TOTALS,
     memo: Memo = forgetful,
-    rival: bool = False,
+    runner_up: bool = False,
 ) -> Response:
     """The response at every point, with the orders |g| ≤ `g_max` (P,), and "tmatrix_error" (P,).
 
-    With `rival`, particles whose T-matrix is uncertain have their second-best one.
+    With `runner_up`, particles whose T-matrix is uncertain have their second-best one.
     """
     if problem.size > 1 and _stored(problem, lmax) > _STORED:
         halves = slices(problem.size, (problem.size + 1) // 2)
-        parts = ((half, solve(take(problem, half), lmax, g_max[half], request, memo, rival)) for half in halves)
+        parts = ((half, solve(take(problem, half), lmax, g_max[half], request, memo, runner_up)) for half in halves)
         return gathered(problem.size, parts)
     with np.errstate(all="ignore"):
-        scene = stage(problem, lmax, memo, rival)
-        response = _solve_distinct(scene, g_max if scene.sheets else np.zeros(scene.size), request, memo)
-    errors = [matrices.errors[matrices.index] for sheet in scene.sheets for matrices in sheet.tmatrices]
-    return response | {"tmatrix_error": np.max([np.zeros(scene.size), *errors], axis=0)}
+        multilayer = multilayer_of(problem, lmax, memo, runner_up)
+        response = _solve_distinct(multilayer, g_max if multilayer.sheets else np.zeros(multilayer.size), request, memo)
+    errors = [matrices.errors[matrices.index] for sheet in multilayer.sheets for matrices in sheet.tmatrices]
+    return response | {"tmatrix_error": np.max([np.zeros(multilayer.size), *errors], axis=0)}
 
 
 def gathered(size: int, parts: Iterable[tuple[np.ndarray | slice, Response]]) -> Response:
@@ -86,28 +86,30 @@ def _stored(problem: Problem, lmax: int) -> int:
     return sum(width * len(distinct(arrays_of(causes))[0]) for width, causes in pieces)
 
 
-def _solve_distinct(scene: Scene, g_max: np.ndarray, request: Request, memo: Memo) -> Response:
+def _solve_distinct(multilayer: Multilayer, g_max: np.ndarray, request: Request, memo: Memo) -> Response:
     """Solve one of each set of points that the structure's symmetry makes equivalent."""
-    if not scene.sheets:
-        return _solve_groups(scene, no_symmetry(scene.size), g_max, request, memo)
-    structure = structure_symmetry(scene)
-    azimuth, mirrored = azimuth_classes(scene, structure)
+    if not multilayer.sheets:
+        return _solve_groups(multilayer, no_symmetry(multilayer.size), g_max, request, memo)
+    structure = structure_symmetry(multilayer)
+    azimuth, mirrored = azimuth_classes(multilayer, structure)
     if request.orders is not None:  # An operation would relabel the orders.
-        azimuth, mirrored = np.where(scene.tangential != 0, scene.azimuth, 0), np.zeros(scene.size, bool)
-    particles = [matrices.index for sheet in scene.sheets for matrices in sheet.tmatrices]
-    first, member = distinct([*scene.surroundings(), *particles, g_max, azimuth])
-    solved, structure = (scene, structure) if len(first) == scene.size else take((scene, structure), first)
+        azimuth, mirrored = np.where(multilayer.tangential != 0, multilayer.azimuth, 0), np.zeros(multilayer.size, bool)
+    particles = [matrices.index for sheet in multilayer.sheets for matrices in sheet.tmatrices]
+    first, member = distinct([*multilayer.surroundings(), *particles, g_max, azimuth])
+    solved, structure = (
+        (multilayer, structure) if len(first) == multilayer.size else take((multilayer, structure), first)
+    )
     normal = solved.tangential == 0
     solved = dataclasses.replace(solved, azimuth=np.where(normal, np.nan_to_num(structure.mirror), solved.azimuth))
     response = _solve_groups(solved, illuminated_symmetry(solved, structure), g_max[first], request, memo)
 
-    if len(first) < scene.size:
+    if len(first) < multilayer.size:
         response = {name: values[member] for name, values in response.items()}
     mirrored = np.flatnonzero(mirrored != mirrored[first][member])
-    twist = np.where(normal[member], scene.azimuth - solved.azimuth[member], 0)
+    twist = np.where(normal[member], multilayer.azimuth - solved.azimuth[member], 0)
     twisted = np.flatnonzero(twist)
     # At normal incidence, turning the azimuth by α multiplies a wave that goes down by exp(i s α).
-    turn = np.exp(1j * np.outer(twist[twisted], [-1, 1] if scene.from_below else [1, -1]))
+    turn = np.exp(1j * np.outer(twist[twisted], [-1, 1] if multilayer.from_below else [1, -1]))
     for name, values in response.items():
         if name != "bands":
             values[mirrored] = values[mirrored][..., ::-1, ::-1] * (-1 if name == "helicity" else 1)
@@ -116,19 +118,21 @@ def _solve_distinct(scene: Scene, g_max: np.ndarray, request: Request, memo: Mem
     return response
 
 
-def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: Request, memo: Memo) -> Response:
+def _solve_groups(
+    multilayer: Multilayer, symmetry: Symmetry, g_max: np.ndarray, request: Request, memo: Memo
+) -> Response:
     """Solve together the points that have the same orders, symmetry and numbers of copies."""
-    sums = tuple(lattice_sums(scene, sheet, g_max, memo) for sheet in scene.sheets)
-    sets, which = order_sets(scene.lattice, g_max)
+    sums = tuple(lattice_sums(multilayer, sheet, g_max, memo) for sheet in multilayer.sheets)
+    sets, which = order_sets(multilayer.lattice, g_max)
     line = np.round(np.nan_to_num(symmetry.mirror, nan=np.inf), 13)
     first, kind = distinct([symmetry.order, symmetry.code, line])
-    point_groups = [group_of(*take((scene, symmetry), slice(point, point + 1))) for point in first]
-    kinds = groups([which, kind, *(block.count for block in scene.blocks)])
+    point_groups = [group_of(*take((multilayer, symmetry), slice(point, point + 1))) for point in first]
+    kinds = groups([which, kind, *(block.count for block in multilayer.blocks)])
 
     def solved(points: np.ndarray) -> Response:
         labels, group = sets[which[points[0]]], point_groups[kind[points[0]]]
-        some, own_sums, centre = take((scene, sums, symmetry.centre), points)
-        splitting = split(group, labels, allow_twin=request.orders is None)
+        some, own_sums, centre = take((multilayer, sums, symmetry.centre), points)
+        splitting = split(group, labels, allow_partner=request.orders is None)
         batch = Batch(some, own_sums, centre, splitting.labels)
         response = gathered(len(points), _by_path(batch, splitting, request))
         if request.orders is not None:
@@ -140,31 +144,31 @@ def _solve_groups(scene: Scene, symmetry: Symmetry, g_max: np.ndarray, request: 
             response["bands"] = _bands(whole, split(group.trivial(), labels), request.bands)
         return response
 
-    return gathered(scene.size, ((points, solved(points)) for points in kinds))
+    return gathered(multilayer.size, ((points, solved(points)) for points in kinds))
 
 
 def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[tuple[np.ndarray, Response]]:
-    scene, rest = batch.scene, np.arange(batch.scene.size)
-    if len(scene.sheets) == 1 and scene.sheets[0] in scene.items and not request.looks_inside:
-        first, which = distinct([*scene.surroundings(), scene.azimuth, batch.centre])
-        surroundings = batch if len(first) == scene.size else take(batch, first)
+    multilayer, rest = batch.multilayer, np.arange(batch.multilayer.size)
+    if len(multilayer.sheets) == 1 and multilayer.sheets[0] in multilayer.items and not request.looks_inside:
+        first, which = distinct([*multilayer.surroundings(), multilayer.azimuth, batch.centre])
+        surroundings = batch if len(first) == multilayer.size else take(batch, first)
         # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
-        cos = surroundings.orders.cosines(surroundings.scene, scene.sheets[0].host)
+        cos = surroundings.orders.cosines(surroundings.multilayer, multilayer.sheets[0].host)
         grazing = np.count_nonzero(grazes(cos), axis=(1, 2)) > 0
         points, rest = rest[~grazing[which]], rest[grazing[which]]
         if len(points):
             points = points[np.argsort(which[points], kind="stable")]
             which = np.cumsum(~grazing)[which[points]] - 1
             surroundings = take(surroundings, np.flatnonzero(~grazing)) if len(rest) else surroundings
-            leaving = list(outgoing_waves(surroundings, splitting, take(scene.sheets[0], points), which))
+            leaving = list(outgoing_waves(surroundings, splitting, take(multilayer.sheets[0], points), which))
             yield points, _far_field(surroundings, which, splitting, leaving, request)
-    for part in slices(len(rest), _dense_step(scene, splitting)):
+    for part in slices(len(rest), _dense_step(multilayer, splitting)):
         yield rest[part], _by_q_matrices(take(batch, rest[part]), splitting, request)
 
 
-def _dense_step(scene: Scene, splitting: Splitting) -> int:
+def _dense_step(multilayer: Multilayer, splitting: Splitting) -> int:
     sizes = [basis.size for sector in splitting.sectors for basis in sector.bases]
-    return _DENSE // (max([4 * len(splitting.labels), *sizes]) ** 2 + 4 * len(scene.layers))
+    return _DENSE // (max([4 * len(splitting.labels), *sizes]) ** 2 + 4 * len(multilayer.layers))
 
 
 def _far_field(
@@ -175,9 +179,11 @@ def _far_field(
     request: Request,
 ) -> Response:
     """From the waves that leave at the top and bottom, for the points `which` of the batch."""
-    scene = batch.scene
-    top, bottom = (Face(batch.orders.cosines(scene, i), scene.impedance[:, i]) for i in (0, scene.bottom))
-    if scene.from_below:
+    multilayer = batch.multilayer
+    top, bottom = (
+        Face(batch.orders.cosines(multilayer, i), multilayer.impedance[:, i]) for i in (0, multilayer.bottom)
+    )
+    if multilayer.from_below:
         return far_field(
             bottom, top, which, splitting, [(down, up) for up, down in leaving], request.orders is not None
         )
@@ -185,25 +191,27 @@ def _far_field(
 
 
 def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Response:
-    scene, orders = batch.scene, batch.orders
+    multilayer, orders = batch.multilayer, batch.orders
     found: list[list[Waves]] = [
         Stack(batch, splitting, sector).waves(request.looks_inside) for sector in splitting.sectors
     ]
-    response = _far_field(batch, np.arange(scene.size), splitting, [(w[0].up, w[-1].down) for w in found], request)
+    response = _far_field(batch, np.arange(multilayer.size), splitting, [(w[0].up, w[-1].down) for w in found], request)
     if request.absorbed:
         pairs = zip(found, splitting.sectors, strict=True)
-        rising = np.sum([[upward_flux(scene, orders, w, sector) for w in waves[::2]] for waves, sector in pairs], 0)
+        rising = np.sum(
+            [[upward_flux(multilayer, orders, w, sector) for w in waves[::2]] for waves, sector in pairs], 0
+        )
         # The incident half space is credited with the interference of its two waves, so that the sum is 1 - R - T.
         entering, passing = response["incident"] - response["reflected"], response["transmitted"]
-        outermost = (passing, entering) if scene.from_below else (-entering, -passing)
-        planes = np.stack([outermost[0], *with_twin(rising, splitting), outermost[1]], axis=1)
+        outermost = (passing, entering) if multilayer.from_below else (-entering, -passing)
+        planes = np.stack([outermost[0], *with_partner(rising, splitting), outermost[1]], axis=1)
         response["absorbed"] = np.diff(planes, axis=1)
     if request.helicity:
-        response["helicity"] = np.full((scene.size, len(scene.layers) + 2, 2, 2), np.nan + 0j)
-        for i, layer in enumerate(scene.layers, 1):
+        response["helicity"] = np.full((multilayer.size, len(multilayer.layers) + 2, 2, 2), np.nan + 0j)
+        for i, layer in enumerate(multilayer.layers, 1):
             if _is_film(layer):
                 faces = [waves[2 * i - 1 : 2 * i + 1] for waves in found]
-                response["helicity"][:, i] = helicity_density(scene, orders, splitting, faces)
+                response["helicity"][:, i] = helicity_density(multilayer, orders, splitting, faces)
     return response
 
 
@@ -213,9 +221,9 @@ def _is_film(layer: tuple[Item, ...]) -> bool:
 
 def _bands(batch: Batch, splitting: Splitting, count: int) -> np.ndarray:
     found = []
-    for part in slices(batch.scene.size, _dense_step(batch.scene, splitting)):
+    for part in slices(batch.multilayer.size, _dense_step(batch.multilayer, splitting)):
         some = take(batch, part)
-        block = some.scene.blocks[0]
+        block = some.multilayer.blocks[0]
         period = Stack(some, splitting, splitting.sectors[0]).period(block)
-        found.append(bloch_wavenumbers(period, some.scene.depth(block.items), count))
+        found.append(bloch_wavenumbers(period, some.multilayer.depth(block.items), count))
     return np.concatenate(found)

@@ -12,7 +12,7 @@ from matplotlib.collections import QuadMesh
 import metasweep
 from metasweep._analysis.drawing import draw
 
-CASES = Path(__file__).parents[1] / "studies" / "cases"
+CASES = Path(__file__).parents[1] / "cases" / "studies"
 ONE_CELL = {"theta": 0, "cell": "square"}
 
 

@@ -65,6 +65,7 @@ class _Common(Generic[Data]):
         return plots.plot(result, plots.View(variable, sel or {}, dims, weights, x, y, thresholds))
 
 
+@xr.register_dataarray_accessor("metasweep")
 class VariableAccessor(_Common[xr.DataArray]):
     """The analysis of one variable, such as `result.reflectance.metasweep.unpolarized()`."""
 
@@ -77,6 +78,7 @@ class VariableAccessor(_Common[xr.DataArray]):
         return means.best(self._data, self._data, over, maximize)
 
 
+@xr.register_dataset_accessor("metasweep")
 class ResultAccessor(_Common[xr.Dataset]):
     """The analysis of a result, such as `result.metasweep.unpolarized()`. Means keep the worst `status`."""
 

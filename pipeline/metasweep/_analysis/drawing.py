@@ -18,11 +18,10 @@ from matplotlib.patches import Patch, Polygon, Rectangle
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.transform import Rotation
 
+import metasweep_solver as kernel
 from metasweep._analysis.style import literal, save, styled, value_label
 from metasweep._study import Resolved, StudyLike, model, resolve
-from metasweep_solver import _structure as kernel
-from metasweep_solver._lattice import reduced
-from metasweep_solver._shapes import circumscribing_radius, half_widths
+from metasweep_solver import circumscribing_radius, half_widths, reduced
 
 _FILLS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#8c96a8", "#F0E442", "#D55E00", "#0072B2")
 _COPIES = 3

@@ -14,9 +14,9 @@ from metasweep._study.fields import Components, Field, combine, constant, varyin
 from metasweep._study.grid import Grid
 from metasweep._study.lattice import lattice_field
 from metasweep._study.media import Media
-from metasweep._study.model import sweep_entry
+from metasweep._study.model.sweep import sweep_entry
 from metasweep._study.scope import Scope
-from metasweep_solver._lattice import reciprocal_vectors
+from metasweep_solver import reciprocal_vectors
 
 _SIDES = ("reflection", "transmission")
 _RANKS = 6

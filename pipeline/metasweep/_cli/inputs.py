@@ -66,8 +66,8 @@ def tmatrix(
     import numpy as np
 
     from metasweep._analysis.selection import parse_selections
-    from metasweep._particle import check_target, isolate
-    from metasweep._tmat_series import degree_of
+    from metasweep._compute.particle import check_target, isolate
+    from metasweep._tmatrix_files.series import degree_of
 
     if output:
         check_target(output, overwrite)

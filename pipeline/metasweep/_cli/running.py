@@ -15,7 +15,7 @@ import typer
 
 from metasweep._errors import InputError
 from metasweep._imports import loading_for_good
-from metasweep._service.units import count_text, size_text, time_text
+from metasweep._text import count_text, size_text, time_text
 
 app = typer.Typer()
 cache_app = typer.Typer(help="Look at or empty the cache of lattice sums and T-matrices.", no_args_is_help=True)
@@ -53,10 +53,9 @@ def run(
     with _interruptible():
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         with loading_for_good():
-            import metasweep._job
-            import metasweep._service.dispatch  # noqa: F401
-            from metasweep._service.pools import open_pool
-            from metasweep._service.runner import possible_job, run_job
+            import metasweep._cluster.dispatch  # noqa: F401
+            from metasweep._cluster.pools import open_pool
+            from metasweep._cluster.runner import possible_job, run_job
 
         with closing(open_pool(None, workers, scheduler, cluster, fork=True)) as pool:
             folder = not no_cache and (cache or True)
@@ -99,7 +98,7 @@ def check(
     """Validate a study, and print its grid, its store's size and an estimate of its time."""
     from dask.system import CPU_COUNT
 
-    from metasweep._service.runner import possible_job
+    from metasweep._cluster.runner import possible_job
 
     if figure and not draw:
         raise InputError(f"check takes one study; to draw it to {figure}, add --draw")
@@ -129,8 +128,8 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Count the points that are done, flagged and failed, with reasons. It works during a run."""
-    from metasweep._service.folder import open_folder
-    from metasweep._service.summary import Inspection
+    from metasweep._store.folder import open_folder
+    from metasweep._store.summary import Inspection
 
     inspection = Inspection.of(open_folder(store))
     print(json.dumps(inspection.as_json(), indent=2) if as_json else "\n".join(inspection.lines()))
@@ -139,8 +138,8 @@ def status(
 @cache_app.command()
 def info(cache: CacheOption = None) -> None:
     """Print where the cache is, what it holds and its limit."""
-    from metasweep._service.cache_folder import CacheFolder
-    from metasweep._service.summary import FAMILIES
+    from metasweep._cache.cache_folder import CacheFolder
+    from metasweep._store.summary import FAMILIES
 
     folder = CacheFolder.locate(cache)
     files = list(folder.files())
@@ -154,7 +153,7 @@ def info(cache: CacheOption = None) -> None:
 @cache_app.command()
 def clear(cache: CacheOption = None) -> None:
     """Delete the cache's entries, and nothing else in its directory."""
-    from metasweep._service.cache_folder import CacheFolder
+    from metasweep._cache.cache_folder import CacheFolder
 
     folder = CacheFolder.locate(cache)
     files = folder.clear()

@@ -1,7 +1,7 @@
 """The `[sweep]` table as a grid: its axes, the values of its names, and its coordinates."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,24 +16,6 @@ from metasweep._study.model import Range
 from metasweep._units import convert
 
 SPECTRAL_NAMES = ("wavelength", "frequency", "energy")
-
-_RESULT_NAMES = {"polarization", "status", "reason", "reflectance", "transmittance", "absorptance", "cd"}
-_RESULT_NAMES |= {"error_estimate", "lmax_used", "g_max_used"}
-_NAMES_OF_QUANTITIES = {
-    "orders": {"order", "h", "k", "order_phi"}
-    | {"order_reflectance", "order_transmittance", "order_theta_reflected", "order_theta_transmitted"},
-    "amplitudes": {"wave", "polarization_in", "polarization_out"}
-    | {"reflection_amplitude", "transmission_amplitude", "flux_matrix"},
-    "layer_absorptance": {"layer", "layer_absorptance"},
-    "helicity_density": {"layer", "helicity_density"},
-    "bands": {"band", "bands", "band_period"},
-}
-_ANGLES = {"angle": "theta", "aoi": "theta", "θ": "theta", "azimuth": "phi", "φ": "phi"}
-_MISPLACED = {
-    "length_unit": "it belongs at the top of the file, above [sweep]",
-    "side": "it belongs in [illumination]",
-    **{name: f'to sweep it, write {name} = "{name}" in [numerics]' for name in ("lmax", "g_max", "tolerance")},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,21 +97,6 @@ class Grid:
         if axis not in self.axes:
             return values.reshape(())
         return values.reshape([-1 if name == axis else 1 for name in self.axes])
-
-    def check_names(self, used: Collection[str], quantities: Collection[str]) -> None:
-        """Refuse names that the result needs for itself, and unused ones that were surely meant to have an effect."""
-        taken = _RESULT_NAMES.union(*(_NAMES_OF_QUANTITIES[quantity] for quantity in quantities))
-        for name in self.columns:
-            stored = name.replace(".", "_")
-            if stored in taken:
-                raise InputError(f"sweep.{name}: the result already uses the name {stored!r}; choose another")
-            taken.add(stored)
-            if any(name in (use, use.split(".")[0]) for use in used):
-                continue
-            if name in _MISPLACED:
-                raise InputError(f"sweep.{name}: nothing uses this name; {_MISPLACED[name]}")
-            if (meant := _ANGLES.get(name) or closest(name, self.defaulted, 0.7)) in self.defaulted:
-                raise InputError(f"sweep.{name}: nothing uses this name; did you mean {meant!r}?")
 
     def coordinates(self, inferred_units: Mapping[str, str]) -> dict[str, Coordinate]:
         units = {**inferred_units, **self.units}

@@ -10,7 +10,7 @@ from metasweep._study.fields import Blueprint, Field, Table, choose, combine, su
 from metasweep._study.model import Material, Study
 from metasweep._study.scope import Scope, blame
 from metasweep._units import span
-from metasweep_solver._structure import Medium
+from metasweep_solver import Medium
 
 
 class Media:

@@ -12,13 +12,14 @@ from metasweep._errors import InputError
 from metasweep._layout import Coordinate
 from metasweep._spelling import brief, listing, suggest
 from metasweep._study import limits
-from metasweep._study.description import plain, portable
 from metasweep._study.fields import Blueprint, Field, Index, build, varying_axes
 from metasweep._study.grid import Grid
 from metasweep._study.model import Repeat, Study
+from metasweep._study.model.description import plain, portable
+from metasweep._study.names import check_names, unused_axes
 from metasweep._study.scope import Scope
 from metasweep._study.stack import Stack
-from metasweep_solver._structure import Problem
+from metasweep_solver import Problem
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 Region = tuple[slice, ...]
@@ -30,8 +31,8 @@ class Resolved:
     """Needs no file and calls no user's function. In a pickled copy, `study` has checksums in their place.
 
     `wavelengths` (F,) are in vacuum, along the `spectral` axis; F is 1 if that is a scalar. `depends` has the axes,
-    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies. `blueprint` and
-    `truncation` are what `problem` and `numerics` evaluate.
+    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies. Nothing varies along
+    the `unused` axes. `blueprint` and `truncation` are what `problem` and `numerics` evaluate.
     """
 
     study: Study
@@ -41,6 +42,7 @@ class Resolved:
     coords: dict[str, Coordinate]
     checksums: dict[str, str]
     depends: dict[str, frozenset[str]]
+    unused: tuple[str, ...]
     _portable: Study
     blueprint: Blueprint
     truncation: tuple[Field | None, Field | None, Field]
@@ -144,7 +146,7 @@ def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
     blocks = sum(isinstance(part, Repeat) for part in study.layers)
     if "bands" in study.output.quantities and blocks != 1:
         raise InputError(f"output.quantities: 'bands' needs exactly one `repeat` block in [[layers]], not {blocks}")
-    grid.check_names(scope.used, study.output.quantities)
+    check_names(grid, scope.used, study.output.quantities)
     return Resolved(
         study=study,
         axes=grid.axes,
@@ -153,6 +155,7 @@ def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
         coords=grid.coordinates(scope.inferred_units),
         checksums=stack.checksums,
         depends=_dependencies(stack, lmax, list(grid.axes)),
+        unused=unused_axes(grid, scope.used),
         _portable=portable(study, scope.function_checksums),
         blueprint=stack.problem,
         truncation=(lmax, g_max, tolerance),

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+import metasweep_solver as kernel
 from metasweep._errors import InputError
 from metasweep._files import checksum, locate
 from metasweep._study import limits, model
 from metasweep._study.expressions import DEGREES
 from metasweep._study.fields import Blueprint, Components, Field, combine, constant, survey
 from metasweep._study.media import Media
+from metasweep._study.polygons import polygon
 from metasweep._study.scope import Scope, blame
-from metasweep._tmat_series import Series, degree_of, from_standard_order
+from metasweep._tmatrix_files.series import Series, degree_of, from_standard_order
 from metasweep._units import convert
-from metasweep_solver import _structure as kernel
 
 # Files round their embedding, and often hold it in single precision.
 _EMBEDDING_TOLERANCE = 1e-4
@@ -57,6 +58,36 @@ class Shapes:
                 return solid(
                     kernel.Spheroid, particle.material, radius_xy=particle.radius_xy, radius_z=particle.radius_z
                 )
+            case model.Cone():
+                radii = {name: getattr(particle, name) for name in ("radius_bottom", "radius_top")}
+                cone = solid(kernel.Cone, particle.material, height=particle.height)
+                cone.parts |= {name: self._scope.size(f"{key}.{name}", r, zero=True) for name, r in radii.items()}
+                if not survey(combine(np.add, *(cone.parts[name] for name in radii))).any():
+                    raise InputError(f"{key}: radius_bottom and radius_top are both 0; make one of them positive")
+                return cone
+            case model.Ring():
+                ring = solid(kernel.Ring, particle.material, radius=particle.radius, height=particle.height)
+                inner = self._scope.size(f"{key}.inner_radius", particle.inner_radius, zero=True)
+                if not survey(combine(np.less, inner, ring.parts["radius"])).any():
+                    raise InputError(
+                        f"{key}.inner_radius: {particle.inner_radius!r} must be less than radius = {particle.radius!r}"
+                    )
+                ring.parts["inner_radius"] = inner
+                return ring
+            case model.Revolution():
+                body = solid(kernel.Revolution, particle.material)
+                body.parts["outline"] = polygon(f"{key}.outline", particle.outline, self._scope, radial=True)
+                return body
+            case model.Box():
+                sizes = {name: getattr(particle, name) for name in ("size_x", "size_y", "height")}
+                return solid(kernel.Box, particle.material, **sizes)
+            case model.EllipticCylinder():
+                sizes = {name: getattr(particle, name) for name in ("radius_x", "radius_y", "height")}
+                return solid(kernel.EllipticCylinder, particle.material, **sizes)
+            case model.Prism():
+                prism = solid(kernel.Prism, particle.material, height=particle.height)
+                prism.parts["vertices"] = polygon(f"{key}.vertices", particle.vertices, self._scope, radial=False)
+                return prism
             case model.Molecule():
                 names = ("electric", "magnetic", "mixed")
                 tensors = {name: self._tensor(f"{key}.{name}", getattr(particle, name)) for name in names}
@@ -116,7 +147,7 @@ class Shapes:
         return self._tabulated(key, series.matrices, particle.radius or 0)
 
     def _from_files(self, key: str, particle: model.FileParticle, host: Blueprint) -> Blueprint:
-        from metasweep._tmat_file import read_tmat
+        from metasweep._tmatrix_files.reader import read_tmat
 
         grid = self._scope.grid
         request = particle.file, particle.interpolate

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+import metasweep_solver as kernel
 from metasweep._errors import InputError
 from metasweep._study import limits, model
 from metasweep._study.fields import Blueprint, Components, Field, combine, survey
@@ -11,8 +12,7 @@ from metasweep._study.lattice import lattice_field, order_count
 from metasweep._study.media import Media
 from metasweep._study.scope import Scope
 from metasweep._study.shapes import Shapes
-from metasweep._tmat_series import degree_of
-from metasweep_solver import _structure as kernel
+from metasweep._tmatrix_files.series import degree_of
 
 
 class Stack:
@@ -78,7 +78,7 @@ class Stack:
             self._shapes.particle(f"{key}.particles[{i}]", particle, host) for i, particle in enumerate(layer.particles)
         )
         thickness = self._scope.size(f"{key}.thickness", layer.thickness, zero=True)
-        blueprint = Blueprint(kernel.Layer, medium=host, thickness=thickness, particles=particles)
+        blueprint = Blueprint(kernel.Layer, medium=host, thickness=thickness, particles=particles, method=layer.method)
         if particles:
             self.arrays[key] = blueprint
         return blueprint

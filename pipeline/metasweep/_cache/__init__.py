@@ -1,0 +1,1 @@
+"""Keeping lattice sums and T-matrices, in memory and on disk."""

@@ -1,0 +1,171 @@
+"""Feeding blocks to a Dask cluster, a bounded number at a time, until all are stored."""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+import dask
+from distributed import Client, Future, KilledWorker
+
+from metasweep._cluster.pool import Pool
+from metasweep._cluster.progress import Progress
+from metasweep._cluster.tasks import Assignment, RunPlugin, Work, check_worker, compute_block, version_mismatch
+from metasweep._errors import InputError, RunError
+from metasweep._text import count_text
+from metasweep._version import VERSION
+
+_TEND_SECONDS = 0.5
+_FETCH_SECONDS = 2.0
+# Beyond this many fatal blocks, plus a tenth of the good ones, the fault is not the blocks'.
+_SUSPECTS = 20
+_COUNTDOWN = 10**12 - 1
+
+
+def tasks_in_flight(threads: int) -> int:
+    """The most tasks that the scheduler knows of. They are topped up when half have finished."""
+    return 16 + 8 * threads
+
+
+class Dispatcher:
+    """Runs blocks on a pool. `work` sums what came back, and `fatal` lists the blocks that killed their workers."""
+
+    def __init__(self, pool: Pool, assignment: Assignment, progress: Progress) -> None:
+        self.work = Work()
+        self.fatal: list[int] = []
+        self._pool = pool
+        self._assignment = assignment
+        self._progress = progress
+        self._flying: dict[Future, int] = {}
+        self._suspects: list[int] = []
+        self._finished = 0
+        self._threads = 0
+        self._tended = 0.0
+        self._wake = threading.Event()
+
+    def run(self, blocks: Iterable[int]) -> None:
+        waiting = deque(blocks)
+        client = self._pool.connect(len(waiting))
+        try:
+            with self._assigned(client):
+                self._drain(client, waiting)
+                # A block may have been waiting behind the one that killed its worker, so each gets a turn alone.
+                suspects, self._suspects = self._suspects, []
+                for block in suspects:
+                    self._drain(client, deque([block]), attempt=1)
+                    self.fatal += self._suspects
+                    self._suspects.clear()
+        except OSError as error:
+            raise RunError(f"lost the connection to the cluster: {error}") from error
+
+    @contextmanager
+    def _assigned(self, client: Client) -> Iterator[None]:
+        """Check the workers that are there, and give the assignment to them and to all that join."""
+        _check_versions(client)
+        plugin = RunPlugin(self._assignment)
+        try:
+            # A worker that dies meanwhile fails the call, but the scheduler keeps the plugin for the others.
+            with suppress(OSError):
+                client.register_plugin(plugin)
+            for answer in client.run(check_worker, self._assignment.token, on_error="return").values():
+                if isinstance(answer, RunError | InputError):
+                    raise answer
+            yield
+        finally:
+            for future in self._flying:
+                future.release()
+            if self._pool.outlives_run and client.status == "running":
+                with suppress(Exception):
+                    client.unregister_worker_plugin(plugin.name)
+
+    def _drain(self, client: Client, waiting: deque[int], attempt: int = 0) -> None:
+        while waiting or self._flying:
+            self._tend(client, len(waiting) + len(self._flying))
+            room = tasks_in_flight(self._threads) - len(self._flying)
+            if waiting and room >= len(self._flying):
+                self._submit(client, [waiting.popleft() for _ in range(min(room, len(waiting)))], attempt)
+            self._wake.wait(_TEND_SECONDS)
+            self._wake.clear()
+            self._collect(client)
+
+    def _tend(self, client: Client, blocks_left: int) -> None:
+        if time.monotonic() - self._tended < _TEND_SECONDS:
+            return
+        if client.status != "running":
+            raise RunError("lost the connection to the scheduler")
+        self._pool.tend(blocks_left)
+        threads = client.nthreads()
+        self._threads = sum(threads.values())
+        self._progress.show_workers(count_text(len(threads), "worker") if threads else self._pool.waiting_note)
+        self._tended = time.monotonic()
+
+    def _submit(self, client: Client, blocks: list[int], attempt: int) -> None:
+        token, task = self._assignment.token, dask.delayed(compute_block, name="block", traverse=False)
+        # Neighbours share lattice sums and T-matrices, so blocks should run in order. Dask starts the greatest key.
+        tasks = [task(token, block, dask_key_name=(f"block-{token}", _COUNTDOWN - block, attempt)) for block in blocks]
+        futures = client.compute(tasks, optimize_graph=False, fifo_timeout=0)
+        for block, future in zip(blocks, futures, strict=True):
+            self._flying[future] = block
+            future.add_done_callback(lambda _: self._wake.set())
+
+    def _collect(self, client: Client) -> None:
+        statuses = {future: future.status for future in self._flying}
+        finished = [future for future, status in statuses.items() if status == "finished"]
+        for future, work in zip(finished, _fetch(client, finished), strict=False):
+            self.work.add(work)
+            self._progress.advance(work.tally.done, work.seconds)
+            self._finished += 1
+            self._land(future)
+        for future, status in statuses.items():
+            if status == "cancelled":
+                raise RunError("the scheduler dropped this run's tasks: it was stopped, restarted or cut off")
+            if status == "error":
+                self._blame(self._flying[future], future.exception())
+                self._land(future)
+
+    def _land(self, future: Future) -> None:
+        del self._flying[future]
+        future.release()
+
+    def _blame(self, block: int, error: BaseException | None) -> None:
+        if isinstance(error, RunError | InputError):
+            raise error
+        if not isinstance(error, KilledWorker):
+            raise RunError(f"block {block} broke on a worker with {type(error).__name__}: {error}") from error
+        self._suspects.append(block)
+        if len(self._suspects) > _SUSPECTS + self._finished // 10:
+            raise RunError("workers keep dying, whatever block they are given; they may be short of memory")
+
+
+def _fetch(client: Client, futures: list[Future]) -> list[Work]:
+    """The results, or none if one was lost with its worker. Waiting for it could outlast the last worker."""
+
+    async def gather() -> list[Work]:
+        # `client.gather` starts a task per future, and those print tracebacks if Ctrl-C or the timeout orphans them.
+        async with asyncio.timeout(_FETCH_SECONDS):
+            answer = await client.scheduler.gather(keys=[future.key for future in futures])
+        return [answer["data"][future.key] for future in futures] if answer["status"] == "OK" else []
+
+    try:
+        return client.sync(gather) if futures else []
+    except Exception:
+        # Whatever went wrong shows in the futures' own states, at the next look.
+        return []
+
+
+def _check_versions(client: Client) -> None:
+    # A nested function travels by value, so it runs where metasweep is missing too.
+    def installed() -> str | None:
+        try:
+            from metasweep import _version
+        except ImportError:
+            return None
+        return _version.VERSION
+
+    if (found := client.run_on_scheduler(installed)) != VERSION:
+        raise version_mismatch("the scheduler", found, VERSION)
+    for address, found in client.run(installed, on_error="ignore").items():
+        if found != VERSION:
+            raise version_mismatch(f"the worker {address}", found, VERSION)

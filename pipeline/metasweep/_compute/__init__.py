@@ -1,0 +1,1 @@
+"""From a study to numbers: its plan of blocks, its variables, and solving in this process."""

@@ -1,0 +1,1 @@
+"""Studies that choose their own points: resonances, refined spectra and optima."""

@@ -1,1 +1,0 @@
-"""Running a job: the store, its lock, the cache, clusters and progress."""

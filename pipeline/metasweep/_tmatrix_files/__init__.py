@@ -1,0 +1,1 @@
+"""Reading and writing `.tmat.h5` files."""

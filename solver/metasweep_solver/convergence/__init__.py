@@ -1,0 +1,1 @@
+"""Choosing the truncation, estimating its error, and flagging what is doubtful."""

@@ -1,0 +1,1 @@
+"""Films, arrays and patterned layers, and their coupling into a stack."""

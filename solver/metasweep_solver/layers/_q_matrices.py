@@ -1,0 +1,186 @@
+"""Q-matrices and their algebra: coupling two layers, doubling, and the amplitudes between layers.
+
+A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps the orders apart, as films do; or
+None if it is zero. Amplitudes are (P, 2G, r).
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver.linalg._linear import solve
+from metasweep_solver.linalg._low_rank import thin_factors
+
+Matrix = np.ndarray | None
+
+_ROUNDING = 1e-13
+
+# Smaller matrices are doubled quicker than they are factored.
+_FEWEST_TO_THIN = 16
+
+
+@dataclass(frozen=True, eq=False)
+class QMatrices:
+    """Outgoing from incoming waves: `up_down` gives those that go up from those that come down, and so on."""
+
+    up_up: np.ndarray
+    up_down: Matrix
+    down_up: Matrix
+    down_down: np.ndarray
+
+    def flipped(self) -> "QMatrices":
+        """With the names of up and down exchanged."""
+        return QMatrices(self.down_down, self.down_up, self.up_down, self.up_up)
+
+
+def transparent(phases: np.ndarray) -> QMatrices:
+    """A layer that multiplies the orders by `phases` (P, G) going down, and divides them going up."""
+    factors = phases[:, :, None, None]
+    return QMatrices(np.eye(2) / factors, None, None, np.eye(2) * factors)
+
+
+def dense(matrix: np.ndarray) -> np.ndarray:
+    if matrix.ndim == 3:
+        return matrix
+    points, orders = matrix.shape[:2]
+    full = np.zeros((points, orders, 2, orders, 2), complex)
+    full[:, np.arange(orders), :, np.arange(orders)] = matrix.swapaxes(0, 1)
+    return full.reshape(points, 2 * orders, 2 * orders)
+
+
+def _mixes_helicities(blocks: np.ndarray) -> bool:
+    return bool(blocks[:, :, 0, 1].any() or blocks[:, :, 1, 0].any())
+
+
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    if left.ndim == right.ndim == 3:
+        return left @ right
+    if right.ndim == 4 and left.ndim == 3:
+        if _mixes_helicities(right):
+            return product(right.mT, left.mT).mT
+        return left * right.diagonal(0, 2, 3).reshape(len(right), 1, -1)
+    rows = right.reshape(*left.shape[:3], -1)
+    if _mixes_helicities(left):
+        return (left[..., :1] * rows[:, :, :1] + left[..., 1:] * rows[:, :, 1:]).reshape(right.shape)
+    return (left.diagonal(0, 2, 3)[..., None] * rows).reshape(right.shape)
+
+
+def _through(left: Matrix, right: Matrix) -> Matrix:
+    return None if left is None or right is None else product(left, right)
+
+
+def _plus(first: np.ndarray, second: Matrix) -> np.ndarray:
+    if second is None:
+        return first
+    return first + second if first.ndim == second.ndim else dense(first) + dense(second)
+
+
+def _either(first: Matrix, second: Matrix) -> Matrix:
+    return second if first is None else _plus(first, second)
+
+
+def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray]:
+    """(1 - round_trip)⁻¹ times each source."""
+    if round_trip is None:
+        return list(sources)
+    system = np.eye(round_trip.shape[-1]) - round_trip
+    if system.ndim == 4:
+        inverse = np.linalg.inv(system)
+        return [product(inverse, source) for source in sources]
+    return solve(system, *map(dense, sources))
+
+
+def coupled(above: QMatrices, below: QMatrices, glide: np.ndarray | None = None) -> QMatrices:
+    """Two layers as one, with all reflections between them. A `glide` that the whole has halves the work."""
+    turned = _through(above.down_up, below.up_up) if glide is None else None
+    sources = [above.down_down] if turned is None else [above.down_down, turned]
+    from_top, *rest = _summed_bounces(_through(above.down_up, below.up_down), *sources)
+    up_down = _either(above.up_down, _through(above.up_up, _through(below.up_down, from_top)))
+    down_down = product(below.down_down, from_top)
+    if glide is not None and up_down is not None:
+        return QMatrices(_upside_down(down_down, glide), up_down, _upside_down(up_down, glide), down_down)
+    from_bottom = rest[0] if rest else None
+    up_up = product(above.up_up, _plus(below.up_up, _through(below.up_down, from_bottom)))
+    return QMatrices(up_up, up_down, _either(below.down_up, _through(below.down_down, from_bottom)), down_down)
+
+
+def _upside_down(matrix: np.ndarray, glide: np.ndarray) -> np.ndarray:
+    """A dense matrix after a mirror in z, which exchanges the helicities, and a shift with phases `glide` (P, G)."""
+    points, orders = glide.shape
+    factors = (glide[:, :, None] * glide[:, None, :])[:, :, None, :, None]
+    return (matrix.reshape(points, orders, 2, orders, 2)[:, :, ::-1, :, ::-1] * factors).reshape(matrix.shape)
+
+
+def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
+    """Whether a dense layer looks the same from below, but for a shift of half a lattice vector or none."""
+    if layer.up_up.ndim != 3 or layer.up_down is None or layer.down_up is None or np.abs(glide.imag).max() > _ROUNDING:
+        return False
+    return all(
+        np.abs(_upside_down(dense(first), glide) - dense(second)).max() < _ROUNDING
+        for first, second in ((layer.down_down, layer.up_up), (layer.up_down, layer.down_up))
+    )
+
+
+def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> list[QMatrices]:
+    """`count` copies by doubling, as a few parts that are left to couple: the last steps are often cheaper so.
+
+    `phases` (P, G) are those of the shift with which the layer ends.
+    """
+    glide = phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
+    power, odd = layer, list[QMatrices]()
+    while count > 3:
+        if power is not layer and (whole := _through_few_channels(power, count)):
+            return [*odd, whole]
+        if count % 2:
+            odd = [coupled(odd[0], power, glide) if odd else power]
+        power, count = coupled(power, power, glide), count // 2
+    return odd + [power] * count
+
+
+def _through_few_channels(block: QMatrices, count: int) -> QMatrices | None:
+    """`count` ≥ 2 copies of a block so thick that all but a few waves decay to round-off in it; otherwise None.
+
+    Its transmission matrices are then products of two thin ones. The joint between two copies, seen through these
+    from inside them, has small Q-matrices, and it is the joint that is repeated.
+    """
+    size = block.up_up.shape[-1]
+    if block.up_up.ndim != 3 or size < _FEWEST_TO_THIN or block.up_down is None or block.down_up is None:
+        return None
+    if not ((sinking := thin_factors(block.down_down, size // 2)) and (rising := thin_factors(block.up_up, size // 2))):
+        return None
+    (out_of_bottom, into_top), (out_of_top, into_bottom) = sinking, rising
+    top, bottom = dense(block.up_down), dense(block.down_up)
+    from_top, from_bottom = _summed_bounces(bottom @ top, out_of_bottom, bottom @ out_of_top)
+    turned = into_bottom @ top
+    joint = QMatrices(
+        into_bottom @ out_of_top + turned @ from_bottom, turned @ from_top, into_top @ from_bottom, into_top @ from_top
+    )
+    inside = functools.reduce(coupled, repeated(joint, count - 1))
+    return QMatrices(
+        out_of_top @ inside.up_up @ into_bottom,
+        top + out_of_top @ inside.up_down @ into_top,
+        bottom + out_of_bottom @ inside.down_up @ into_bottom,
+        out_of_bottom @ inside.down_down @ into_top,
+    )
+
+
+def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The waves that go up and down above each layer and below the last, for `incident` waves from the top."""
+    # Down to the first layer that sends light back down, only the incident columns need solving for.
+    head = next((i for i, layer in enumerate(layers) if layer.down_up is not None), len(layers) - 1)
+    reflection: Matrix = None
+    passages = []
+    for layer in layers[:head:-1]:
+        passages.append(_summed_bounces(_through(layer.down_up, reflection), layer.down_down)[0])
+        reflection = _either(layer.up_down, _through(layer.up_up, _through(reflection, passages[-1])))
+    down = [incident]
+    for layer in layers[: head + 1]:
+        down.append(product(layer.down_down, down[-1]))
+    down[-1] = _summed_bounces(_through(layers[head].down_up, reflection), down[-1])[0]
+    for passage in reversed(passages):
+        down.append(product(passage, down[-1]))
+    up = [np.zeros_like(incident)]
+    for layer, arriving in zip(layers[::-1], down[-2::-1], strict=True):
+        up.append(_plus(product(layer.up_up, up[-1]), _through(layer.up_down, arriving)))
+    return up[::-1], down

@@ -1,0 +1,147 @@
+"""Any stack, by Q-matrices: dense ones for sheets of particles, and 2 × 2 blocks for films."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._multilayer import Block, Item, Multilayer, Sheet
+from metasweep_solver.lattice_sums._sums import LatticeSums
+from metasweep_solver.lattice_sums._translation import add_coupling
+from metasweep_solver.layers._films import film_matrices
+from metasweep_solver.layers._multiple_scattering import Scatterers
+from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
+from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
+from metasweep_solver.symmetry._sectors import Sector, Splitting
+from metasweep_solver.waves._grazing import grazes
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Points with the same orders `labels`, symmetry and numbers of copies. `centre` (P, 2) is that of the symmetry."""
+
+    multilayer: Multilayer
+    sums: tuple[LatticeSums, ...]
+    centre: np.ndarray
+    labels: np.ndarray = dataclasses.field(metadata={"shared": True})
+
+    @functools.cached_property
+    def orders(self) -> Orders:
+        return Orders.of(self.multilayer, self.labels)
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The amplitudes (P, G, 2, r) that go `up` and `down` in a plane of a `slab`."""
+
+    slab: int
+    up: np.ndarray
+    down: np.ndarray
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A batch in one sector of its splitting."""
+
+    batch: Batch
+    splitting: Splitting
+    sector: Sector
+
+    def parts(self, items: tuple[Item, ...]) -> list[QMatrices]:
+        """Q-matrices that couple to those of `items`, with all neighbouring films already joined."""
+        parts: list[QMatrices] = []
+        slabs: list[int] = []
+        for item in (*items, None):
+            if isinstance(item, int):
+                slabs.append(item)
+                continue
+            if slabs:
+                parts.append(film_matrices(self.batch.multilayer, self.batch.orders, slabs))
+                slabs = []
+            if isinstance(item, Sheet):
+                parts.append(self.sheet(item))
+            elif isinstance(item, Block):
+                count = int(item.count[0])
+                parts += repeated(self.period(item), count, self._phases(item.shift))
+                parts += self.moved(-count * item.shift)
+        return _joined(parts)
+
+    def whole(self, items: tuple[Item, ...]) -> QMatrices:
+        return functools.reduce(coupled, self.parts(items))
+
+    def moved(self, shift: np.ndarray) -> list[QMatrices]:
+        """The layer, if any, below which positions count from `shift` (P, 2)."""
+        return [transparent(self._phases(shift))] if shift.any() else []
+
+    def _phases(self, shift: np.ndarray) -> np.ndarray:
+        return np.exp(1j * np.einsum("pgx,px->pg", self.batch.orders.g, shift))
+
+    def period(self, block: Block) -> QMatrices:
+        """One copy of a block, ending in the frame of the next."""
+        return functools.reduce(coupled, _joined(self.parts(block.items) + self.moved(block.shift)))
+
+    def sheet(self, sheet: Sheet) -> QMatrices:
+        """Q = 1 + U (1 - T C)⁻¹ T V, with V from plane waves to multipoles and U back."""
+        multilayer, orders, basis = self.batch.multilayer, self.batch.orders, self.sector.bases[sheet.number]
+        plane_waves = PlaneWaves(multilayer, sheet, orders, self.splitting.sizes, self.batch.centre)
+        received, emitted = plane_waves.maps(basis)
+        size, waves = basis.size, received.shape[1]
+        returns = np.zeros((multilayer.size, size, size + waves), complex)
+        returns[:, :, size:] = received.mT
+        grazing = np.tile(grazes(plane_waves.cos).reshape(multilayer.size, -1), 2)
+        if grazing.any():
+            # The lattice sums lack the mean of these orders' two waves. Here it returns, for the stand-in waves.
+            returns[:, :, :size] = (received.mT * (grazing / 2)[:, None]) @ emitted
+        sums = self.batch.sums[sheet.number]
+        add_coupling(returns, sums.values, sums.index, basis)
+        everywhere = np.arange(multilayer.size)
+        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
+        total[:, np.arange(waves), np.arange(waves)] += 1
+        up, down = slice(waves // 2), slice(waves // 2, None)
+        return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
+
+    def waves(self, inside: bool) -> list[Waves]:
+        """The waves at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""
+        multilayer = self.batch.multilayer
+        parts, planes = ([], [(0, 0)]) if inside else (self.parts(multilayer.items), [(0, 0)])
+        for layer in (*multilayer.layers, (multilayer.bottom,)) if inside else ():
+            first, last = layer[0], layer[-1]
+            assert isinstance(first, int)
+            assert isinstance(last, int)
+            parts.append(
+                film_matrices(multilayer, self.batch.orders, [planes[-1][1], first], np.zeros((multilayer.size, 2)))
+            )
+            if first != multilayer.bottom:
+                planes.append((len(parts), first))
+                parts += self.parts(layer)
+                planes.append((len(parts), last))
+        planes.append((len(parts), multilayer.bottom))
+        up, down = illuminate(parts, self.incident(), multilayer.from_below)
+        shape = (multilayer.size, -1, 2, self.sector.incident.shape[1])
+        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in planes]
+
+    def incident(self) -> np.ndarray:
+        """(P, 2G, r)."""
+        columns = self.sector.incident
+        waves = np.zeros((self.batch.multilayer.size, 2 * len(self.splitting.labels), columns.shape[1]), complex)
+        waves[:, :2] = columns
+        return waves
+
+
+def _joined(parts: list[QMatrices]) -> list[QMatrices]:
+    """With all neighbouring films coupled."""
+    joined = parts[:1]
+    for part in parts[1:]:
+        joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
+    return joined
+
+
+def illuminate(
+    parts: list[QMatrices], incident: np.ndarray, from_below: bool
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The waves that go up and down above each part and below the last."""
+    if not from_below:
+        return amplitudes_between(parts, incident)
+    down, up = amplitudes_between([part.flipped() for part in reversed(parts)], incident)
+    return up[::-1], down[::-1]

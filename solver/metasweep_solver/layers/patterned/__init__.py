@@ -1,0 +1,1 @@
+"""Patterned layers, by the Fourier modal method."""

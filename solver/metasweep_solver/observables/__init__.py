@@ -1,0 +1,1 @@
+"""From amplitudes to what is measured: fluxes, bands, fields and multipoles."""

@@ -1,0 +1,1 @@
+"""The field at any place in a structure."""

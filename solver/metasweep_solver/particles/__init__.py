@@ -1,0 +1,1 @@
+"""The T-matrices of single particles."""

@@ -1,0 +1,44 @@
+"""The particles of one layer, with their T-matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._memo import Memo
+from metasweep_solver.particles._tmatrices import TMatrices, tmatrices
+from metasweep_solver.structure._problem import Layer, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The particles of one layer, which act as a plane of no thickness between two slabs of their host.
+
+    `positions` (P, J, 3) count z from that plane. `host` is the slab above it.
+    """
+
+    number: int
+    host: int
+    positions: np.ndarray
+    tmatrices: tuple[TMatrices, ...]
+
+    @property
+    def lmaxes(self) -> tuple[int, ...]:
+        return tuple(matrices.pattern.lmax for matrices in self.tmatrices)
+
+    def surroundings(self) -> list[np.ndarray]:
+        """All that sets a point's sheet apart, but for its T-matrices."""
+        return [self.positions]
+
+
+def plane_of(layer: Layer) -> np.ndarray:
+    """The height of the sheet above its layer's mid-plane; (P,)."""
+    heights = np.stack([particle.position[:, 2] for particle in layer.particles])
+    return (heights.min(axis=0) + heights.max(axis=0)) / 2
+
+
+def sheet_of(problem: Problem, layer: Layer, number: int, host: int, lmax: int, memo: Memo, runner_up: bool) -> Sheet:
+    """Compute the T-matrices of one of the problem's layers, or their second-best values."""
+    positions = np.stack([particle.position for particle in layer.particles], axis=1)
+    positions[:, :, 2] -= plane_of(layer)[:, None]
+    matrices = (tmatrices(particle, layer.medium, problem.k0, lmax, memo) for particle in layer.particles)
+    return Sheet(number, host, positions, tuple(each.runner_up() if runner_up else each for each in matrices))

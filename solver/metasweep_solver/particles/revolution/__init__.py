@@ -1,0 +1,1 @@
+"""Bodies of revolution by finite elements, in free space and in a stack of films."""

@@ -1,0 +1,1 @@
+"""Finding a structure's point group, and splitting its equations by it."""

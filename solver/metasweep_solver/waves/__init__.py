@@ -1,0 +1,1 @@
+"""Special functions, and the spherical and plane waves that are made of them."""

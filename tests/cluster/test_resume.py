@@ -1,0 +1,119 @@
+"""Real runs are broken in every way that an allocation breaks, and resume to the unbroken run's numbers."""
+
+import json
+import os
+import signal
+import sys
+
+import psutil
+import pytest
+import xarray as xr
+
+from commands import Commands, descendants, listening_hosts, living, output_of, wait_for, workers_of
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process groups and limits")
+
+
+def assert_resumes(commands: Commands, unbroken: xr.Dataset, workers: int) -> None:
+    kept = commands.finished_blocks()
+    done = int((xr.open_zarr(commands.store, chunks=None).status != 0).sum())
+    assert 0 < done < unbroken.status.size
+    output = commands.run("--workers", str(workers))
+    assert f"resumed: {done} points" in output and f"computed {unbroken.status.size - done} points" in output
+    assert kept.items() <= commands.finished_blocks().items()
+    commands.assert_equals(unbroken)
+
+
+def test_killing_everything_at_several_moments(commands: Commands, unbroken: xr.Dataset):
+    run = commands.start_run("--workers", "2")
+    wait_for(commands.store.exists)
+    commands.kill_all()
+    kept = {}
+    for more in (1, 20):
+        run = commands.start_run("--workers", "2")
+        commands.await_blocks(run, len(kept) + more)
+        family = descendants(run)
+        commands.kill_all()
+        wait_for(lambda family=family: not living(family))
+        assert kept.items() <= commands.finished_blocks().items()
+        kept = commands.finished_blocks()
+        partial = xr.open_zarr(commands.store).load()
+        xr.testing.assert_equal(partial.where(partial.status != 0), unbroken.where(partial.status != 0))
+    assert json.loads(commands.finish("status", "out.zarr", "--json"))["state"] == "stopped"
+    assert_resumes(commands, unbroken, workers=1)
+
+
+def test_workers_do_not_outlive_a_killed_client(commands: Commands):
+    run = commands.start_run("--workers", "2")
+    commands.await_blocks(run, 1)
+    family = descendants(run)
+    run.kill()
+    wait_for(lambda: not living(family))
+
+
+@pytest.mark.parametrize("whom", ["one worker", "every process but the client"])
+def test_lost_workers_are_replaced(commands: Commands, unbroken: xr.Dataset, whom: str):
+    run = commands.start_run("--workers", "1")
+    commands.await_blocks(run, 5)
+    kept = commands.finished_blocks()
+    for process in workers_of(run) if whom == "one worker" else reversed(descendants(run)):
+        process.kill()
+    output_of(run, code=0)
+    assert kept.items() <= commands.finished_blocks().items()
+    commands.assert_equals(unbroken)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_and_a_walltime(commands: Commands, unbroken: xr.Dataset, stop: signal.Signals):
+    run = commands.start_run("--workers", "1")
+    commands.await_blocks(run, 5)
+    family = descendants(run)
+    os.killpg(run.pid, stop)
+    assert "again to resume" in output_of(run, code=130)
+    wait_for(lambda: not living(family))
+    assert not list((commands.store / ".metasweep/locks").iterdir())
+    assert_resumes(commands, unbroken, workers=3)
+
+
+def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost(commands: Commands):
+    script = """
+import signal, time, typer
+from metasweep._cli.running import _interruptible
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def main():
+    with _interruptible():
+        Garbage()
+        time.sleep(60)
+
+typer.run(main)
+"""
+    assert "again to resume" in output_of(commands.spawn(sys.executable, "-c", script), code=130)
+
+
+def test_a_failed_write(commands: Commands, unbroken: xr.Dataset):
+    run = commands.start_run("--workers", "1")
+    commands.await_blocks(run, 5)
+    for worker in workers_of(run):
+        worker.rlimit(psutil.RLIMIT_FSIZE, (20, 20))
+    output = output_of(run, code=1)
+    assert "could not write" in output and "File too large" in output and "again to resume" in output
+    assert not list(commands.store.rglob("*.partial"))
+    assert_resumes(commands, unbroken, workers=2)
+
+
+def test_a_store_in_use_can_be_read_but_not_run(commands: Commands, unbroken: xr.Dataset):
+    run = commands.start_run("--workers", "2")
+    commands.await_blocks(run, 5)
+    os.killpg(run.pid, signal.SIGSTOP)
+    assert listening_hosts([psutil.Process(run.pid), *descendants(run)]) == {"127.0.0.1"}
+    report = json.loads(commands.finish("status", "out.zarr", "--json"))
+    assert (report["state"], report["run"]["pid"]) == ("running", run.pid)
+    assert report["done"] == (xr.open_zarr(commands.store).status != 0).sum() > 0
+    assert "in use" in commands.run("--overwrite", code=2)
+    os.killpg(run.pid, signal.SIGCONT)
+    output_of(run, code=0)
+    commands.assert_equals(unbroken)

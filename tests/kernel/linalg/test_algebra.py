@@ -1,0 +1,54 @@
+"""The kernel's own linear algebra and grouping, against NumPy's."""
+
+import numpy as np
+import pytest
+
+from metasweep._study import resolve
+from metasweep_solver import _batches
+from metasweep_solver._memo import forgetful
+from metasweep_solver._multilayer import multilayer_of
+from metasweep_solver.layers._multiple_scattering import Scatterers
+from metasweep_solver.linalg._low_rank import thin_factors
+from metasweep_solver.symmetry._sectors import _multipoles
+from structures import array_study, film, over_seeds, sphere
+
+
+def normal(rng, *shape):
+    return rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("pivot", [1, 1e-3, 1e-9, 0])
+def test_tiny_systems_are_right_where_they_need_pivoting(pivot):
+    study = array_study(film("air", 300, sphere("radius")), sweep={"radius": np.linspace(60, 140, 7)})
+    sheet = multilayer_of(resolve(study).problem(), 1, forgetful).sheets[0]
+    t, returns = sheet.tmatrices[0].dense(), np.zeros((7, 8, 12), complex)
+    w, incident = normal(np.random.default_rng(1), 7, 6, 6), normal(np.random.default_rng(2), 7, 6, 2)
+    w[::2, 0, 0] += ((1 - pivot - (t @ w)[:, 0, 0]) / t[:, 0, 0])[::2]
+    returns[:, :6, :6], returns[:, :6, 8:10] = w, incident
+    found = Scatterers(sheet, _multipoles((1,), (), (), ())).scatter(returns, np.arange(7), slice(None), 2)
+    np.testing.assert_allclose(found[:, :6, :2], np.linalg.solve(np.eye(6) - t @ w, t @ incident), rtol=0, atol=1e-12)
+
+
+@over_seeds(20)
+def test_thin_factors_give_the_matrix_back_or_nothing(rng):
+    size, rank, scale = rng.integers(16, 40), rng.integers(1, 8), 10 ** rng.uniform(-60, 0)
+    matrices = normal(rng, 3, size, size) * scale * 10.0 ** (-15 / rank * np.arange(size)).clip(-200)
+    matrices[1] = 0
+    left, right = thin_factors(matrices, size // 2 + 2)
+    assert left.shape[2] <= rank + 2
+    assert np.abs(left @ right - matrices).max() < 1e-14 * scale
+    for spoiled in (normal(rng, size, size), np.nan, np.inf):
+        matrices[2] = spoiled
+        assert thin_factors(matrices, size // 2) is None
+
+
+@pytest.mark.parametrize("mixer", [_batches._MIXER, np.uint64(0)], ids=["digests differ", "digests collide"])
+def test_distinct_points(mixer, monkeypatch):
+    monkeypatch.setattr(_batches, "_MIXER", mixer)
+    rng = np.random.default_rng(0)
+    for size, choices in [(1, 2), (2, 1), (50, 2), (300, 5), (40, 1000)]:
+        numbers, vectors = rng.integers(choices, size=size), rng.integers(2, size=(size, 2)) * 0.5j
+        keys = list(zip(numbers, *vectors.T, strict=True))
+        first, member = _batches.distinct([numbers, vectors, np.broadcast_to(1.0, size)])
+        assert first.tolist() == sorted({keys.index(key) for key in keys})
+        assert first[member].tolist() == [keys.index(key) for key in keys]

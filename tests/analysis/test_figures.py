@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.collections import QuadMesh
 
 import metasweep
-from metasweep._analysis.drawing import draw
+from metasweep._analysis.figures.drawing import draw
 
 CASES = Path(__file__).parents[1] / "cases" / "studies"
 ONE_CELL = {"theta": 0, "cell": "square"}

@@ -57,7 +57,7 @@ class _Common(Generic[Data]):
         `weighted_mean`. `x` and `y` name the axes; giving `y` makes a map. Diffraction thresholds and marks on
         flagged points need the whole result, not one variable of it.
         """
-        from metasweep._analysis import plots  # Matplotlib is slow to import, and every result loads this module.
+        from metasweep._analysis.figures import plots  # Matplotlib is slow to import.
 
         data: xr.Dataset | xr.DataArray = self._data
         result = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value")

@@ -46,8 +46,8 @@ def plot(
     import matplotlib
 
     import metasweep
+    from metasweep._analysis.figures.style import save
     from metasweep._analysis.selection import parse_selections
-    from metasweep._analysis.style import save
 
     matplotlib.use("agg")
     figure = metasweep.open(store).metasweep.plot(

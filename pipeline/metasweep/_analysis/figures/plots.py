@@ -11,12 +11,13 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from metasweep._analysis import means, panels
-from metasweep._analysis.arrangement import Arrangement, arrange, is_numeric
-from metasweep._analysis.bands import plot_bands
+from metasweep._analysis import means
+from metasweep._analysis.figures import panels
+from metasweep._analysis.figures.arrangement import Arrangement, arrange, is_numeric
+from metasweep._analysis.figures.bands import plot_bands
+from metasweep._analysis.figures.style import axis_label, fixed_label, styled, values_label
 from metasweep._analysis.selection import select, variable_of
 from metasweep._analysis.spectra import Spectrum, spectral_name
-from metasweep._analysis.style import axis_label, fixed_label, styled, values_label
 from metasweep._analysis.thresholds import threshold_margins
 from metasweep._errors import InputError
 from metasweep._layout import GOOD

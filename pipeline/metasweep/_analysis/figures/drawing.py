@@ -19,7 +19,7 @@ from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.transform import Rotation
 
 import metasweep_solver as kernel
-from metasweep._analysis.style import literal, save, styled, value_label
+from metasweep._analysis.figures.style import literal, save, styled, value_label
 from metasweep._study import Resolved, StudyLike, model, resolve
 from metasweep_solver import circumscribing_radius, half_widths, reduced
 

@@ -5,9 +5,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from metasweep._analysis import means, panels
-from metasweep._analysis.arrangement import arrange, is_numeric
-from metasweep._analysis.style import COLOURS, axis_label, fixed_label
+from metasweep._analysis import means
+from metasweep._analysis.figures import panels
+from metasweep._analysis.figures.arrangement import arrange, is_numeric
+from metasweep._analysis.figures.style import COLOURS, axis_label, fixed_label
 from metasweep._errors import InputError
 from metasweep._layout import FLAGGED
 

@@ -15,8 +15,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from metasweep._analysis.arrangement import is_numeric
-from metasweep._analysis.style import COLOURS, values_label
+from metasweep._analysis.figures.arrangement import is_numeric
+from metasweep._analysis.figures.style import COLOURS, values_label
 from metasweep._layout import FAILED, FLAGGED
 
 _MISSING = "#d0d0d0"

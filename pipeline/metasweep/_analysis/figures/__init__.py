@@ -1,1 +1,1 @@
-"""Figures of results, structures and fields. Matplotlib is slow to import, so import these modules only when drawing."""
+"""Figures of results, structures and fields. Matplotlib is slow to import, so load these only to draw."""

@@ -1,103 +1,131 @@
-"""Marking the loops that numba compiles, and calling their machine code.
+"""Marking the loops that numba compiles. Each is compiled, or read from numba's cache, when it is first called.
 
-A loop allocates nothing and returns nothing: its caller gives it the arrays to fill. Its machine code then needs no
-part of numba, which would take a second to load in every process.
+A loop fills arrays that its caller gives it. With NUMBA_DISABLE_JIT=1 the same source runs as plain Python.
 """
 
-import ctypes
+import contextlib
 import functools
+import os
+import pickle
 import re
-import struct
-from collections.abc import Callable
-from dataclasses import dataclass
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from metasweep_solver._fingerprint import code_fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba's calling convention for a function of one pointer: places for a result and an exception, unread, come first.
-_Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
-_Outcome = ctypes.c_int64 * 1
+# NaN and infinity must survive, so that a failed point shows: no "nnan" and no "ninf".
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 
-
-@dataclass(frozen=True)
-class Argument:
-    """A number, or a C-contiguous array of `ndim` dimensions."""
-
-    dtype: np.dtype
-    ndim: int
-    is_filled: bool
-
-
-@dataclass(frozen=True)
-class Loop:
-    """Its machine code takes a frame of 8-byte words, one for each argument: a number, or an array object's address."""
-
-    function: Callable[..., None]
-    arguments: tuple[Argument, ...]
-
-    @property
-    def symbol(self) -> str:
-        return f"{self.function.__module__}.{self.function.__name__}"
-
-    def __call__(self, *values: Any) -> None:
-        fitted, words = list(values), list(values)
-        for i, dtype, ndim in self._arrays:
-            array = values[i]
-            if not (
-                isinstance(array, np.ndarray) and array.dtype == dtype and array.ndim == ndim and array.flags.carray
-            ):
-                array = fitted[i] = _converted(array, self.arguments[i])
-            words[i] = id(array)
-        outcome = _Outcome()
-        if self._entry(outcome, outcome, self._frame.pack(*words)):
-            raise ArithmeticError(f"the compiled loop {self.symbol} failed")
-
-    @functools.cached_property
-    def _frame(self) -> struct.Struct:
-        return struct.Struct("".join("d" if (a.dtype.kind, a.ndim) == ("f", 0) else "q" for a in self.arguments))
-
-    @functools.cached_property
-    def _arrays(self) -> list[tuple[int, np.dtype, int]]:
-        return [(i, argument.dtype, argument.ndim) for i, argument in enumerate(self.arguments) if argument.ndim]
-
-    @functools.cached_property
-    def _entry(self) -> Any:
-        from metasweep_solver._machine_code import address_of
-
-        return _Entry(address_of(self.symbol))
-
-
-LOOPS: list[Loop] = []
-INNER: list[Callable[..., Any]] = []
+_LOOPS: list["Loop"] = []
+_INNER: dict[Callable[..., Any], bool] = {}  # Whether numba has been told of each.
+_COMPILING = threading.Lock()
 
 
 def inner(function: Function) -> Function:
-    """Mark a function that only compiled loops call."""
-    INNER.append(function)
+    """Mark a function that compiled loops call."""
+    _INNER[function] = False
     return function
 
 
 def compiled(reads: str, fills: str) -> Callable[[Function], Function]:
-    """Compile a loop for one signature, in numba's notation, such as "c16[:, ::1], i8".
+    """Compile a loop for one signature, in numba's notation, such as "c16[:, ::1], i8". Arrays are C-contiguous.
 
     The arguments that it `reads` come first, and are converted to fit. Those that it `fills` must fit as they are.
     """
 
     def decorate(function: Function) -> Function:
-        LOOPS.append(Loop(function, (*_arguments(reads, False), *_arguments(fills, True))))
-        return cast(Function, LOOPS[-1])
+        _LOOPS.append(Loop(function, reads, fills))
+        return cast(Function, _LOOPS[-1])
 
     return decorate
 
 
-def _arguments(signature: str, is_filled: bool) -> list[Argument]:
-    found = re.findall(r"(\w+)(\[.*?\])?", signature)
-    return [Argument(np.dtype(code), len(axes.split(",")) if axes else 0, is_filled) for code, axes in found]
+def compile_kernel() -> None:
+    """Compile all loops into numba's cache now, and not each at its first call."""
+    for loop in _LOOPS:
+        loop.load()
 
 
-def _converted(value: Any, argument: Argument) -> np.ndarray:
-    if argument.is_filled or np.ndim(value) != argument.ndim:
-        raise TypeError(f"a loop needs {argument}, and cannot take {value!r}")
-    return np.array(value, argument.dtype, order="C")
+class Loop:
+    def __init__(self, function: Callable[..., None], reads: str, fills: str) -> None:
+        self.function = function
+        read, filled = (re.findall(r"(\w+)(\[.*?\])?", part) for part in (reads, fills))
+        self._signature = f"void({', '.join(map(''.join, read + filled))})"
+        self._arrays = [
+            (i, np.dtype(code), axes.count(",") + 1, i >= len(read))
+            for i, (code, axes) in enumerate(read + filled)
+            if axes
+        ]
+        self._loaded: Callable[..., None] | None = None
+
+    def __call__(self, *values: Any) -> None:
+        fitted = list(values)
+        for i, dtype, ndim, is_filled in self._arrays:
+            given = values[i]
+            if not (type(given) is np.ndarray and given.dtype == dtype and given.ndim == ndim and given.flags.carray):
+                if is_filled or np.ndim(given) != ndim:
+                    raise TypeError(f"argument {i} of {self.function.__name__}, {self._signature}, cannot be {given!r}")
+                fitted[i] = np.array(given, dtype, order="C")
+        (self._loaded or self.load())(*fitted)
+
+    def load(self) -> Callable[..., None]:
+        with _COMPILING:
+            self._loaded = self._loaded or _compile(self.function, self._signature)
+        return self._loaded
+
+
+def _compile(function: Any, signature: str) -> Callable[..., None]:
+    # numba takes half a second to import, which a command that computes nothing need not spend.
+    import locket
+    import numba.extending
+
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    import metasweep_solver.linalg._intrinsics  # noqa: F401
+
+    for called in [called for called, is_known in _INNER.items() if not is_known]:
+        _INNER[called] = bool(numba.extending.register_jitable(**_OPTIONS)(called))
+    # numba looks for edits in the loop's own file only. Under this name it also misses the cache after any other.
+    function.__qualname__ = f"{function.__name__}_{code_fingerprint(function, _INNER)}"
+    jit = functools.partial(numba.njit, nogil=True, **_OPTIONS)
+    for place in (contextlib.nullcontext, _in_temporary_folder):
+        with contextlib.suppress(OSError), place(), contextlib.ExitStack() as held:
+            try:
+                folder = Path(jit(cache=True)(function).stats.cache_path)
+            except RuntimeError:  # None of numba's folders is writable.
+                continue
+            # Other processes wait, and then find the code in the cache. Some network file systems have no locks.
+            with contextlib.suppress(OSError):
+                held.enter_context(locket.lock_file(folder / f"{function.__name__}.lock"))
+            try:
+                return jit(signature, cache=True)(function)
+            except (EOFError, pickle.UnpicklingError):
+                for damaged in folder.glob(f"*.{function.__qualname__}-*"):
+                    damaged.unlink()
+                return jit(signature, cache=True)(function)
+    return jit(signature)(function)
+
+
+@contextlib.contextmanager
+def _in_temporary_folder() -> Iterator[None]:
+    """Have numba cache in a folder of this user's own, for a while."""
+    from numba import config
+
+    user = 0 if sys.platform == "win32" else os.getuid()
+    folder = Path(tempfile.gettempdir(), f"metasweep-kernel-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != user:
+        raise PermissionError(f"{folder} is someone else's, so code in it cannot be trusted")
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual

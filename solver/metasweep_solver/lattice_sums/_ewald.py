@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, store
 from metasweep_solver.linalg._linear import padded
 from metasweep_solver.linalg._scalars import exp, modulus, reciprocal
 from metasweep_solver.structure._lattice import reduced
@@ -251,8 +251,8 @@ def _fourier_moments(
         real = imaginary = filled(0.0)
         for j in range(count):
             factor, lanes = entry(nodes, scratch + j * width), load(nodes, origin + j * width + start)
-            real = multiply_add(filled(factor.real), lanes, real)
-            imaginary = multiply_add(filled(factor.imag), lanes, imaginary)
+            real = real + factor.real * lanes
+            imaginary = imaginary + factor.imag * lanes
         store(nodes, 3 * room * width + start, combined(real, imaginary))
     sign = -1.0 if shifted else 1.0
     if regular:

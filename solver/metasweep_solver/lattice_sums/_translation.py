@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._compiled import compiled
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, entry, filled, load, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, add_multiple, entry, filled, load, store
 from metasweep_solver.linalg._scalars import reciprocal
 from metasweep_solver.symmetry._sectors import Multipoles
 from metasweep_solver.waves._angular import helical, legendre
@@ -105,8 +105,8 @@ def _add_coupling(
                 low = high = filled(0.0)
                 while p <= l + l2:
                     factor = filled(entry(values, first + p) * (1 - 2 * (s & (l + l2 + p))))
-                    low = multiply_add(factor, load(lanes, (origin + p * p + p) * both), low)
-                    high = multiply_add(factor, load(lanes, (origin + p * p + p) * both + WIDTH), high)
+                    low = low + factor * load(lanes, (origin + p * p + p) * both)
+                    high = high + factor * load(lanes, (origin + p * p + p) * both + WIDTH)
                     p += stride
                 weight = weights[source] * unweight
                 store(row, column * both, add_multiple(load(row, column * both), weight, low))

@@ -9,7 +9,7 @@ from metasweep_solver._batches import distinct
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._multilayer import Sheet
 from metasweep_solver.layers._tiny_systems import TINY, scatter_tiny
-from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, store
 from metasweep_solver.linalg._linear import SMALL, eliminate, solve_in_place
 from metasweep_solver.symmetry._sector_entries import Entries, entries_in
 from metasweep_solver.symmetry._sectors import Multipoles
@@ -107,8 +107,8 @@ def _row_times(
     real = imaginary = filled(0.0)
     for i in range(first, last):
         value, lanes = entry(values, own + i), load(right, origin + entry(columns, i) * right.shape[2])
-        real = multiply_add(filled(value.real), lanes, real)
-        imaginary = multiply_add(filled(value.imag), lanes, imaginary)
+        real = real + value.real * lanes
+        imaginary = imaginary + value.imag * lanes
     return combined(real, imaginary)
 
 
@@ -158,10 +158,10 @@ def _scatter(
             first, last = starts[row], starts[row + 1]
             for j in range(0, width, WIDTH):
                 product = _row_times(values, first, last, columns, t * values.shape[1], returns, origin + j)
-                store(system, row * width + j, multiply_add(product, load(factors, j), filled(0.0)))
+                store(system, row * width + j, product * load(factors, j))
             system[0, row, row] += 1
         eliminate(system, 0, scratch)
         for row in range(size):
             for j in range(size, width, WIDTH):
-                solution = multiply_add(filled(scales[t, row]), load(system, row * width + j), filled(0.0))
+                solution = scales[t, row] * load(system, row * width + j)
                 store(result, (p * size + row) * (width - size) + j - size, solution)

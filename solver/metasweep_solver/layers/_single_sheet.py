@@ -17,7 +17,7 @@ from metasweep_solver.layers._plane_waves import PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices
 from metasweep_solver.layers._stack import Batch, Stack
 from metasweep_solver.linalg import _two_by_two as two
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, store
 from metasweep_solver.symmetry._sectors import Splitting
 
 # Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
@@ -184,8 +184,8 @@ def _add_leaving(
                     real = imaginary = filled(0.0)
                     for j in range(0, size, WIDTH):
                         lanes = load(emitted, origin + j)
-                        real = multiply_add(load(column, j), lanes, real)
-                        imaginary = multiply_add(load(column, size + j), lanes, imaginary)
+                        real = real + load(column, j) * lanes
+                        imaginary = imaginary + load(column, size + j) * lanes
                     store(parts, 0, combined(real, imaginary))
                     sent, place = (parts[0] + parts[1]) + (parts[2] + parts[3]), (e * orders + g) * 16 + source
                     top_plus += entry(exits, place) * sent

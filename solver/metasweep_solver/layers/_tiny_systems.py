@@ -14,8 +14,6 @@ from metasweep_solver.linalg._lanes import (
     filled,
     load,
     magnitudes,
-    multiply_add,
-    negative,
     reciprocals,
     store,
 )
@@ -68,7 +66,7 @@ def _eliminate(system: np.ndarray) -> None:
     size, stride = len(system), system.shape[1] * WIDTH
     for k in range(size):
         pivot, after = k * stride, (k + 1) * WIDTH
-        inverse = negative(reciprocals(load(system, pivot + k * WIDTH)))
+        inverse = -1.0 * reciprocals(load(system, pivot + k * WIDTH))
         for j in range(after, stride, WIDTH):
             store(system, pivot + j, add_product(filled(0.0), inverse, load(system, pivot + j)))
         for here in range(k + 1, size):
@@ -98,17 +96,17 @@ def _failing_lanes(
         bound = magnitudes(total)
         for k in range(size):
             term = add_product(filled(0.0), load(w, row * stride + k * WIDTH), load(system, k * stride + j * WIDTH))
-            total, bound = multiply_add(filled(1.0), term, total), multiply_add(filled(1.0), magnitudes(term), bound)
+            total, bound = total + term, bound + magnitudes(term)
         store(sums, 2 * row * WIDTH, total)
         store(sums, (2 * row + 1) * WIDTH, bound)
     for row in range(size):
-        residual = negative(load(system, row * stride + j * WIDTH))
+        residual = -1.0 * load(system, row * stride + j * WIDTH)
         bound = magnitudes(residual)
         for i in range(entry(starts, row), entry(starts, row + 1)):
             factor, there = load(t, i * WIDTH), 2 * entry(columns, i) * WIDTH
             residual = add_product(residual, factor, load(sums, there))
-            bound = multiply_add(magnitudes(factor), load(sums, there + WIDTH), bound)
-        store(sums, 2 * size * WIDTH, multiply_add(filled(-_BACKWARD_ERROR), bound, magnitudes(residual)))
+            bound = bound + magnitudes(factor) * load(sums, there + WIDTH)
+        store(sums, 2 * size * WIDTH, magnitudes(residual) + -_BACKWARD_ERROR * bound)
         for lane in range(WIDTH):
             failing |= (not -np.inf < entry(sums, 2 * size * WIDTH + lane).real <= 0) << lane
     return failing

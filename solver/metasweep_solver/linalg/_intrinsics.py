@@ -1,17 +1,20 @@
-"""The operations of `_lanes` as LLVM instructions. LLVM splits their vectors into whatever the processor has."""
+"""The operations of `_lanes` as LLVM instructions, through numba's low-level extension API.
 
+LLVM splits their vectors into whatever the processor has.
+"""
+
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from metasweep_solver.linalg import _lanes
 
 _COUNT = 2 * _lanes.WIDTH
 _VECTOR = ir.VectorType(ir.DoubleType(), _COUNT)
-_INDICES = ir.VectorType(ir.IntType(32), _COUNT)
+_FUSED = ("contract", "nsz")
 
 
 class _Lanes(types.Type):
@@ -28,88 +31,133 @@ class _Model(extending.models.PrimitiveModel):
 _LANES = _Lanes()
 
 
-def _implements(function: Any, signature: Callable[..., Any]) -> Callable[[Any], None]:
-    """`signature` gives the types of a call. The decorated function gets a builder, and each array as its address."""
+def _implements(function: Any, result: Any, *arguments: Any) -> Callable[[Any], Any]:
+    """Give a function its types, and its instructions: the decorated function of a builder and the arguments.
 
-    def decorate(instructions: Any) -> None:
-        extending.type_callable(function)(lambda _: signature)
+    `types.Array` stands for any array, which is passed as its address. A `result` of None is one of its entries.
+    """
 
-        @extending.lower_builtin(function, types.VarArg(types.Any))
+    def decorate(instructions: Any) -> Any:
+        def typer(*given: Any) -> Any:
+            kinds = [own if kind is types.Array else kind for kind, own in zip(arguments, given, strict=True)]
+            return (result or given[0].dtype)(*kinds)
+
+        # numba matches a call against the typer's named parameters.
+        typers = (lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c))
+        extending.type_callable(function)(lambda _: typers[len(arguments) - 1])
+
+        @extending.lower_builtin(function, *arguments)
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-            arguments = (
-                context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-                for kind, value in zip(call.args, values, strict=True)
-            )
-            result = instructions(builder, *arguments)
-            return context.get_dummy_value() if result is None else result
+            if arguments[0] is types.Array:
+                values = (context.make_helper(builder, call.args[0], values[0]).data, *values[1:])
+            return instructions(builder, *values)
+
+        return instructions
 
     return decorate
 
 
-def _unary(lanes: Any) -> Any:
-    return _LANES(_LANES)
+def _arithmetic(operation: Any, instruction: str) -> None:
+    allowed = ((_LANES, _LANES), (types.float64, _LANES), (_LANES, types.float64))
+    extending.type_callable(operation)(lambda _: lambda a, b: _LANES if (a, b) in allowed else None)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        both = (value if value.type == _VECTOR else _filled(builder, value) for value in values)
+        return getattr(builder, instruction)(*both, flags=_FUSED)
+
+    for kinds in allowed:
+        extending.lower_builtin(operation, *kinds)(lower)
 
 
-def _call(builder: Any, name: str, *lanes: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(lanes))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_COUNT}f64"), lanes)
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.sub, "fsub")
+_arithmetic(operator.mul, "fmul")
+
+
+def _shuffled(builder: Any, lanes: Any, indices: list[int]) -> Any:
+    return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _COUNT)(indices))
 
 
 def _paired(builder: Any, lanes: Any, first: int, second: int) -> Any:
     """Each number made of its own parts `first` and `second`, where 0 is the real one."""
-    indices = [start + part for start in range(0, _COUNT, 2) for part in (first, second)]
-    return builder.shuffle_vector(lanes, lanes, _INDICES(indices))
+    return _shuffled(builder, lanes, [start + part for start in range(0, _COUNT, 2) for part in (first, second)])
 
 
-@_implements(_lanes.entry, lambda array, offset: array.dtype(array, types.intp))
+def _multiply_add(builder: Any, first: Any, second: Any, third: Any) -> Any:
+    return builder.fadd(builder.fmul(first, second, flags=_FUSED), third, flags=_FUSED)
+
+
+@_implements(_lanes.entry, None, types.Array, types.intp)
 def _entry(builder: Any, array: Any, offset: Any) -> Any:
     return builder.load(builder.gep(array, [offset]))
 
 
-@_implements(_lanes.load, lambda array, offset: _LANES(array, types.intp))
+@_implements(_lanes.load, _LANES, types.Array, types.intp)
 def _load(builder: Any, array: Any, offset: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(array, [offset]), _VECTOR.as_pointer()), align=8)
 
 
-@_implements(_lanes.store, lambda array, offset, lanes: types.none(array, types.intp, _LANES))
+@_implements(_lanes.store, types.none, types.Array, types.intp, _LANES)
 def _store(builder: Any, array: Any, offset: Any, lanes: Any) -> None:
     builder.store(lanes, builder.bitcast(builder.gep(array, [offset]), _VECTOR.as_pointer()), align=8)
 
 
-@_implements(_lanes.filled, lambda value: _LANES(types.float64))
+@_implements(_lanes.filled, _LANES, types.float64)
 def _filled(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES([0] * _COUNT))
+    return _shuffled(builder, builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0)), [0] * _COUNT)
 
 
-@_implements(_lanes.multiply_add, lambda first, second, third: _LANES(_LANES, _LANES, _LANES))
-def _multiply_add(builder: Any, *lanes: Any) -> Any:
-    return _call(builder, "fmuladd", *lanes)
-
-
-@_implements(_lanes.times_i, _unary)
+@_implements(_lanes.times_i, _LANES, _LANES)
 def _times_i(builder: Any, lanes: Any) -> Any:
-    return builder.fmul(_paired(builder, lanes, 1, 0), _VECTOR([-1.0, 1.0] * _lanes.WIDTH))
+    return builder.fmul(_paired(builder, lanes, 1, 0), _VECTOR([-1.0, 1.0] * _lanes.WIDTH), flags=_FUSED)
 
 
-@_implements(_lanes.real_parts, _unary)
+@_implements(_lanes.real_parts, _LANES, _LANES)
 def _real_parts(builder: Any, lanes: Any) -> Any:
     return _paired(builder, lanes, 0, 0)
 
 
-@_implements(_lanes.imaginary_parts, _unary)
+@_implements(_lanes.imaginary_parts, _LANES, _LANES)
 def _imaginary_parts(builder: Any, lanes: Any) -> Any:
     return _paired(builder, lanes, 1, 1)
 
 
-@_implements(_lanes.magnitudes, _unary)
+@_implements(_lanes.magnitudes, _LANES, _LANES)
 def _magnitudes(builder: Any, lanes: Any) -> Any:
-    sizes = _call(builder, "fabs", lanes)
+    absolute = builder.module.declare_intrinsic(f"llvm.fabs.v{_COUNT}f64", fnty=ir.FunctionType(_VECTOR, [_VECTOR]))
+    sizes = builder.call(absolute, [lanes])
     return builder.fadd(sizes, _paired(builder, sizes, 1, 0))
 
 
-@_implements(_lanes.reciprocals, _unary)
+@_implements(_lanes.reciprocals, _LANES, _LANES)
 def _reciprocals(builder: Any, lanes: Any) -> Any:
     squares = builder.fmul(lanes, lanes)
     conjugates = builder.fmul(lanes, _VECTOR([1.0, -1.0] * _lanes.WIDTH))
     return builder.fdiv(conjugates, builder.fadd(squares, _paired(builder, squares, 1, 0)))
+
+
+@_implements(_lanes.summed, types.complex128, _LANES)
+def _summed(builder: Any, lanes: Any) -> Any:
+    for distance in (4, 2):
+        lanes = builder.fadd(lanes, _shuffled(builder, lanes, [i ^ distance for i in range(_COUNT)]))
+    number = ir.LiteralStructType([ir.DoubleType()] * 2)(ir.Undefined)
+    for part in range(2):
+        number = builder.insert_value(number, builder.extract_element(lanes, ir.IntType(32)(part)), part)
+    return number
+
+
+@_implements(_lanes.add_product, _LANES, _LANES, _LANES, _LANES)
+def _add_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
+    total = _multiply_add(builder, _imaginary_parts(builder, second), _times_i(builder, first), total)
+    return _multiply_add(builder, _real_parts(builder, second), first, total)
+
+
+@_implements(_lanes.add_multiple, _LANES, _LANES, types.complex128, _LANES)
+def _add_multiple(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    real, imaginary = (_filled(builder, builder.extract_value(factor, part)) for part in range(2))
+    return _multiply_add(builder, real, lanes, _multiply_add(builder, imaginary, _times_i(builder, lanes), total))
+
+
+@_implements(_lanes.combined, _LANES, _LANES, _LANES)
+def _combined(builder: Any, real: Any, imaginary: Any) -> Any:
+    return builder.fadd(real, _times_i(builder, imaginary), flags=_FUSED)

@@ -1,14 +1,12 @@
-"""Four complex numbers side by side in vector registers, for compiled loops.
+"""Four complex numbers side by side in a vector register, for compiled loops.
 
-numba does not vectorise short complex loops well, so the few operations that the dense algebra needs are given to
-LLVM directly, in `_intrinsics`. The NumPy bodies here say what they do.
+numba does not vectorise short complex loops well, so `_intrinsics` gives these few operations to LLVM directly. The
+NumPy bodies here say what they do, and run when compilation is off. +, - and * work part by part, also with a float.
 """
 
 from typing import Any
 
 import numpy as np
-
-from metasweep_solver._compiled import inner
 
 WIDTH = 4
 
@@ -35,13 +33,8 @@ def filled(value: float) -> Lanes:
     return np.full(2 * WIDTH, value)
 
 
-def multiply_add(first: Lanes, second: Lanes, third: Lanes) -> Lanes:
-    """first × second + third, part by part."""
-    return first * second + third
-
-
 def times_i(lanes: Lanes) -> Lanes:
-    return (1j * lanes.view(complex)).view(float)
+    return np.column_stack([-lanes[1::2], lanes[::2]]).ravel()
 
 
 def real_parts(lanes: Lanes) -> Lanes:
@@ -63,24 +56,20 @@ def reciprocals(lanes: Lanes) -> Lanes:
     return (1 / lanes.view(complex)).view(float)
 
 
-@inner
+def summed(lanes: Lanes) -> complex:
+    return lanes.view(complex).sum()
+
+
 def add_product(total: Lanes, first: Lanes, second: Lanes) -> Lanes:
     """total + first × second, number by number."""
-    return multiply_add(real_parts(second), first, multiply_add(imaginary_parts(second), times_i(first), total))
+    return total + (first.view(complex) * second.view(complex)).view(float)
 
 
-@inner
-def negative(lanes: Lanes) -> Lanes:
-    return multiply_add(filled(-1.0), lanes, filled(0.0))
-
-
-@inner
 def add_multiple(total: Lanes, factor: complex, lanes: Lanes) -> Lanes:
     """total + factor × lanes."""
-    return multiply_add(filled(factor.real), lanes, multiply_add(filled(factor.imag), times_i(lanes), total))
+    return total + (factor * lanes.view(complex)).view(float)
 
 
-@inner
 def combined(real: Lanes, imaginary: Lanes) -> Lanes:
     """real + i × imaginary: a sum of products, from the sums with the factors' real and imaginary parts."""
-    return multiply_add(filled(1.0), times_i(imaginary), real)
+    return real + times_i(imaginary)

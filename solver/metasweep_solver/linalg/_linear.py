@@ -7,7 +7,7 @@ padded to a multiple of four numbers. Larger matrices go to the library.
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, store
 from metasweep_solver.linalg._scalars import reciprocal
 
 SMALL = 300
@@ -48,13 +48,13 @@ def _update(a: np.ndarray, origin: int, row: int, column: int, start: int, stop:
     upper_real = upper_imaginary = lower_real = lower_imaginary = filled(0.0)
     for k in range(start, stop):
         lanes, first, second = load(a, origin + k * width + column), entry(a, here + k), entry(a, here + width + k)
-        upper_real = multiply_add(filled(first.real), lanes, upper_real)
-        upper_imaginary = multiply_add(filled(first.imag), lanes, upper_imaginary)
-        lower_real = multiply_add(filled(second.real), lanes, lower_real)
-        lower_imaginary = multiply_add(filled(second.imag), lanes, lower_imaginary)
+        upper_real = upper_real + first.real * lanes
+        upper_imaginary = upper_imaginary + first.imag * lanes
+        lower_real = lower_real + second.real * lanes
+        lower_imaginary = lower_imaginary + second.imag * lanes
     upper, lower = combined(upper_real, upper_imaginary), combined(lower_real, lower_imaginary)
-    store(a, here + column, multiply_add(filled(-1.0), upper, load(a, here + column)))
-    store(a, here + width + column, multiply_add(filled(-1.0), lower, load(a, here + width + column)))
+    store(a, here + column, load(a, here + column) - upper)
+    store(a, here + width + column, load(a, here + width + column) - lower)
 
 
 @inner
@@ -80,7 +80,7 @@ def _factor_panel(a: np.ndarray, p: int, corner: int, scratch: np.ndarray) -> No
         pivot_row, kept = load(scratch, 0), load(scratch, WIDTH)
         for i in range(j + 1, size):
             here = origin + i * width
-            others = multiply_add(kept, load(a, here + corner), filled(0.0))
+            others = kept * load(a, here + corner)
             store(a, here + corner, add_multiple(others, entry(a, here + j), pivot_row))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, entry, filled, load, magnitudes, multiply_add, store
+from metasweep_solver.linalg._lanes import WIDTH, add_multiple, entry, filled, load, magnitudes, store
 from metasweep_solver.linalg._linear import padded
 from metasweep_solver.linalg._scalars import reciprocal
 
@@ -30,7 +30,7 @@ def _subtract(rest: np.ndarray, column: np.ndarray, row: np.ndarray, parts: np.n
         for j in range(0, width, WIDTH):
             lanes = add_multiple(load(rest, i * width + j), factor, load(row, j))
             store(rest, i * width + j, lanes)
-            weight = multiply_add(filled(1.0), magnitudes(lanes), weight)
+            weight = weight + magnitudes(lanes)
         store(parts, 0, weight)
         total = (parts[0].real + parts[1].real) + (parts[2].real + parts[3].real)
         if total > heaviest or total != total:

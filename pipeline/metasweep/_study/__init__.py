@@ -25,7 +25,7 @@ from metasweep._study.model import (
     Spheroid,
     Study,
 )
-from metasweep._study.resolved import Resolved, StudyLike, as_study, resolve
+from metasweep._study.resolved import Resolved, StudyLike, as_study, resolve, resolve_point
 
 __all__ = [
     "ArrayParticle",
@@ -55,4 +55,5 @@ __all__ = [
     "StudyLike",
     "as_study",
     "resolve",
+    "resolve_point",
 ]

@@ -73,15 +73,16 @@ def _apply(function: Callable[..., Any], arguments: list[np.ndarray]) -> np.ndar
 
 
 def choose(position: Table, options: list[Field]) -> Field:
-    """The field that is `options[i]` where `position`, which counts along one axis, is i."""
+    """The field that is `options[i]` where `position`, which varies along one axis, is i."""
     tables = [option.values for option in options if isinstance(option, Table)]
     if len(tables) == len(options):
         if all(np.array_equal(table, tables[0]) for table in tables):
             return options[0]
         shape = np.broadcast_shapes((1,) * len(position.shape), *(table.shape for table in tables))
         axis = int(np.argmax(position.shape))
-        if shape[axis] == 1 and math.prod(shape) * len(tables) <= 16 * SURVEY_SIZE:
-            return Table(np.concatenate([np.broadcast_to(table, shape) for table in tables], axis))
+        if shape[axis] == 1 and math.prod(shape) * position.values.size <= 16 * SURVEY_SIZE:
+            every = np.concatenate([np.broadcast_to(table, shape) for table in tables], axis)
+            return Table(every.take(position.values.ravel(), axis))
     return combine(_pick, position, *options)
 
 

@@ -14,6 +14,7 @@ from metasweep._spelling import brief, listing, suggest
 from metasweep._study import limits
 from metasweep._study.fields import Blueprint, Field, Index, build, varying_axes
 from metasweep._study.grid import Grid
+from metasweep._study.listing import listed_values, with_own_wavelengths
 from metasweep._study.model import Repeat, Study
 from metasweep._study.model.description import plain, portable
 from metasweep._study.names import check_names, unused_axes
@@ -25,14 +26,18 @@ StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 Region = tuple[slice, ...]
 Truncation = tuple[np.ndarray | None, np.ndarray | None, np.ndarray]
 
+# A dimension for listed points that no name in [sweep] can have.
+HIDDEN_DIM = "_point"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Resolved:
     """Needs no file and calls no user's function. In a pickled copy, `study` has checksums in their place.
 
-    `wavelengths` (F,) are in vacuum, along the `spectral` axis; F is 1 if that is a scalar. `depends` has the axes,
-    longer than 1, along which each of "tmatrix", "lattice_sum" and "azimuth" varies. Nothing varies along
-    the `unused` axes. `blueprint` and `truncation` are what `problem` and `numerics` evaluate.
+    The `listed` names take their values point by point, along the first axis. `wavelengths` (F,) are in vacuum, one
+    for each value of the coordinate `spectral`. `depends` has the axes, longer than 1, along which each of "tmatrix",
+    "lattice_sum" and "azimuth" varies. Nothing varies with the `unused` names. `advice` has warnings about the files
+    that were read. `blueprint` and `truncation` are what `problem` and `numerics` evaluate.
     """
 
     study: Study
@@ -43,6 +48,8 @@ class Resolved:
     checksums: dict[str, str]
     depends: dict[str, frozenset[str]]
     unused: tuple[str, ...]
+    listed: tuple[str, ...]
+    advice: tuple[str, ...]
     _portable: Study
     blueprint: Blueprint
     truncation: tuple[Field | None, Field | None, Field]
@@ -109,16 +116,20 @@ class Resolved:
         return (np.unravel_index(flat, self.shape) if self.axes else ()), flat.shape
 
 
+def _number(name: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is selected by one number, not by {brief(value)}") from None
+
+
 def _position(name: str, values: np.ndarray, value: Any) -> int:
     if values.dtype.kind == "U":
         labels = values.tolist()
         if str(value) not in labels:
             raise InputError(f"{name} has no label {brief(value)}; {suggest(value, labels)}")
         return labels.index(str(value))
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is selected by one number, not by {brief(value)}") from None
+    number = _number(name, value)
     nearest = int(np.argmin(np.abs(values - number)))
     if not abs(values[nearest] - number) <= 1e-9 * np.abs(values).max():
         raise InputError(f"{name} has no value {number:.10g}; the nearest is {values[nearest]:.12g}")
@@ -132,12 +143,35 @@ def as_study(study: StudyLike) -> Study:
     return Study.model_validate(study) if isinstance(study, Mapping) else Study.from_file(study)
 
 
-def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
-    """Check a study and read its files. Particles need no lattice if they are not taken as `periodic`."""
+def resolve_point(study: StudyLike, point: Mapping[str, Any]) -> Resolved:
+    """A study at one point, on its grid or off it. Each axis longer than 1 needs a value."""
     study = as_study(study)
-    grid = Grid(study.sweep, study.length_unit)
+    grid, at = Grid(study.sweep, study.length_unit), {}
+    for name, value in point.items():
+        is_number = name in grid.columns and grid.columns[name].values.dtype.kind != "U"
+        at[name] = _number(name, value) if is_number else value
+    resolved = resolve(study, at=at or None, dim=HIDDEN_DIM)
+    if resolved.axes.get(HIDDEN_DIM, 1) > 1:
+        raise InputError(f"select one value of each name, not {brief(dict(point))}")
+    resolved.index_of({})
+    return resolved
+
+
+def resolve(
+    study: StudyLike, *, periodic: bool = True, at: Mapping[str, Any] | None = None, dim: str = "point"
+) -> Resolved:
+    """Check a study and read its files. Particles need no lattice if they are not taken as `periodic`.
+
+    `at` lists points by the values of some names of the sweep. They lie along the first axis, `dim`.
+    """
+    study = as_study(study)
+    grid = Grid(study.sweep, study.length_unit, None if at is None else listed_values(at), dim)
     scope = Scope(grid)
-    stack = Stack(study, scope)
+    if grid.spectral in grid.listed:
+        own = Grid({grid.spectral: study.sweep[grid.spectral]}, study.length_unit)
+        stack = Stack(with_own_wavelengths(study, own.spectrum(study.length_unit)), scope)
+    else:
+        stack = Stack(study, scope)
     lmax, g_max, tolerance = _numerics(study, scope)
     if periodic:
         if stack.arrays and study.lattice is None:
@@ -151,15 +185,24 @@ def resolve(study: StudyLike, *, periodic: bool = True) -> Resolved:
         study=study,
         axes=grid.axes,
         spectral=grid.spectral,
-        wavelengths=grid.spectrum(study.length_unit),
+        wavelengths=grid.spectrum(study.length_unit)[grid.listed.get(grid.spectral, slice(None))],
         coords=grid.coordinates(scope.inferred_units),
         checksums=stack.checksums,
         depends=_dependencies(stack, lmax, list(grid.axes)),
-        unused=unused_axes(grid, scope.used),
+        unused=_unused(grid, scope.used),
+        listed=tuple(grid.listed),
+        advice=tuple(dict.fromkeys(scope.advice)),
         _portable=portable(study, scope.function_checksums),
         blueprint=stack.problem,
         truncation=(lmax, g_max, tolerance),
     )
+
+
+def _unused(grid: Grid, used: set[str]) -> tuple[str, ...]:
+    """The axes, and the listed names with several values, that nothing uses."""
+    roots = {grid.spectral, *used, *(name.split(".")[0] for name in used)}
+    listed = [name for name in grid.listed if name not in roots and grid.columns[name].values.size > 1]
+    return (*listed, *(name for name in unused_axes(grid, used) if not (grid.listed and name == grid.dim)))
 
 
 def _numerics(study: Study, scope: Scope) -> tuple[Field | None, Field | None, Field]:

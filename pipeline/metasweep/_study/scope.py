@@ -31,6 +31,7 @@ class Scope:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.used: set[str] = set()
+        self.advice: list[str] = []
         self.function_checksums: dict[int, str] = {}
         self._units: defaultdict[str, set[str]] = defaultdict(set)
 
@@ -38,8 +39,17 @@ class Scope:
     def inferred_units(self) -> dict[str, str]:
         return {name: next(iter(units)) for name, units in self._units.items() if len(units) == 1}
 
+    def somewhere(self, holds: Callable[..., np.ndarray], *fields: Field) -> bool:
+        """Whether a condition on the fields' values holds at some point, so that the study is not refused for it.
+
+        Listed points may all be impossible, so among them only a constant can fail.
+        """
+        if self.grid.listed and any(field.shape for field in fields):
+            return True
+        return bool(survey(combine(holds, *fields)).any())
+
     def spectral(self, values: np.ndarray) -> Table:
-        """The field with the given values (F,) along the spectral axis."""
+        """The field with the given values (F,) at those of `grid.spectrum`."""
         return Table(self.grid.along(self.grid.spectral, values))
 
     def complex(self, key: str, value: Any) -> Field:
@@ -60,9 +70,9 @@ class Scope:
     def size(self, key: str, value: Any, *, zero: bool = False) -> Field:
         """A length that is positive, or perhaps zero, at some point at least."""
         field = self.length(key, value)
-        values = survey(field)
-        if not np.any(values >= 0 if zero else values > 0):
-            raise InputError(f"{key}: must be {'zero or ' if zero else ''}positive, not {show(value, values[0])}")
+        if not self.somewhere(lambda size: size >= 0 if zero else size > 0, field):
+            shown = show(value, survey(field)[0])
+            raise InputError(f"{key}: must be {'zero or ' if zero else ''}positive, not {shown}")
         return field
 
     def setting(self, key: str, value: Any, valid: Callable[[Any], Any], rule: str, unit: str | None = None) -> Field:
@@ -110,7 +120,7 @@ class Scope:
         with blame(f"{key} = {brief(value)}"):
             tree = expressions.parse(value)
             field = expressions.evaluate(tree, self._lookup, complex_roots=complex_roots)
-            if not np.isfinite(survey(field)).any():
+            if not self.somewhere(np.isfinite, field):
                 raise InputError(
                     "the value is not finite: too large, a division by zero, or outside a function's range"
                 )

@@ -37,7 +37,8 @@ class Resolved:
     The `listed` names take their values point by point, along the first axis. `wavelengths` (F,) are in vacuum, one
     for each value of the coordinate `spectral`. `depends` has the axes, longer than 1, along which each of "tmatrix",
     "lattice_sum" and "azimuth" varies. Nothing varies with the `unused` names. `advice` has warnings about the files
-    that were read. `blueprint` and `truncation` are what `problem` and `numerics` evaluate.
+    that were read. `blueprint` and `truncation` are what `problem` and `numerics` evaluate. A `held` truncation is
+    given in full, but is to be solved by the methods that the study's own `numerics` lead to.
     """
 
     study: Study
@@ -53,6 +54,7 @@ class Resolved:
     _portable: Study
     blueprint: Blueprint
     truncation: tuple[Field | None, Field | None, Field]
+    held: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"study": self._portable}

@@ -30,7 +30,8 @@ class Multilayer:
     """M slabs with `k` (P, M, 2), `impedance` and `thickness` (P, M); the first and last are the half spaces.
 
     `layers` holds the items of each layer or block between those. k∥ has the length `tangential` ≥ 0 and the
-    angle `azimuth`, which also fixes the polarizations at normal incidence.
+    angle `azimuth`, which also fixes the polarizations at normal incidence. Light loses its phase in the slabs
+    `incoherent`.
     """
 
     k: np.ndarray
@@ -41,6 +42,7 @@ class Multilayer:
     tangential: np.ndarray
     azimuth: np.ndarray
     from_below: bool
+    incoherent: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:
@@ -95,6 +97,10 @@ def nested(items: tuple[Item, ...]) -> Iterator[Item]:
             yield from nested(item.items)
 
 
+def is_film(layer: tuple[Item, ...]) -> bool:
+    return all(isinstance(item, int) for item in layer)
+
+
 def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = False) -> Multilayer:
     """Compute the problem's T-matrices, or their runner_ups, and lay out its slabs."""
     nothing = np.broadcast_to(0.0, problem.size)
@@ -118,6 +124,7 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
         return above, sheets[-1], slab(part.medium, part.thickness / 2 + plane)
 
     layers = tuple(items_of(part) for part in problem.inner)
+    thick = (items[0] for items, part in zip(layers, problem.inner, strict=True) if not getattr(part, "coherent", True))
     slab(problem.bottom, nothing)
     tangential = signed_tangential(problem)
     return Multilayer(
@@ -129,4 +136,5 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
         tangential=np.abs(tangential),
         azimuth=np.where(tangential < 0, problem.phi + np.pi, problem.phi),
         from_below=problem.from_below,
+        incoherent=tuple(item for item in thick if isinstance(item, int)),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, groups, slices
 from metasweep_solver._memo import Memo, forgetful
-from metasweep_solver._multilayer import Block, Item, Multilayer, Sheet, multilayer_of
+from metasweep_solver._multilayer import Multilayer, is_film, multilayer_of
 from metasweep_solver._response import Request, Response
 from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._single_sheet import outgoing_waves
@@ -209,14 +209,10 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
     if request.helicity:
         response["helicity"] = np.full((multilayer.size, len(multilayer.layers) + 2, 2, 2), np.nan + 0j)
         for i, layer in enumerate(multilayer.layers, 1):
-            if _is_film(layer):
+            if is_film(layer):
                 faces = [waves[2 * i - 1 : 2 * i + 1] for waves in found]
                 response["helicity"][:, i] = helicity_density(multilayer, orders, splitting, faces)
     return response
-
-
-def _is_film(layer: tuple[Item, ...]) -> bool:
-    return not any(isinstance(item, Sheet | Block) for item in layer)
 
 
 def _bands(batch: Batch, splitting: Splitting, count: int) -> np.ndarray:

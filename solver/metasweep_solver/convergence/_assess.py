@@ -48,6 +48,8 @@ def assess(
         transmittance = response["transmittance"] = efficiencies(response, "transmitted")
         least = np.minimum(np.minimum(reflectance, transmittance), 1 - reflectance - transmittance)
         lowest = functools.reduce(np.minimum, least.T)
+    arrays = np.array([bool(layer.particles) for layer in layers_of(problem.inner)], np.uint8)
+    response["method"] = np.tile(arrays, (problem.size, 1))
     doubts["tolerance_not_met"] = ~(response["error_estimate"] <= tolerance)
     doubts["tmatrix_unconverged"] = ~(response["tmatrix_error"] <= _POOR_TMATRIX)
     doubts["unphysical"] = (lowest < -np.maximum(tolerance, 1e-7)) & _conserves_or_absorbs(problem)

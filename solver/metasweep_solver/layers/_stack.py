@@ -41,6 +41,20 @@ class Waves:
 
 
 @dataclass(frozen=True)
+class Cut:
+    """A stack as `parts`, and the `planes` of interest: the number of parts above each, and its slab."""
+
+    parts: list[QMatrices]
+    planes: list[tuple[int, int]]
+
+    def lit(self, incident: np.ndarray, from_below: bool) -> list[Waves]:
+        """The waves in each plane, for the `incident` ones (P, 2G, r)."""
+        up, down = illuminate(self.parts, incident, from_below)
+        shape = (len(incident), -1, 2, incident.shape[2])
+        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in self.planes]
+
+
+@dataclass(frozen=True)
 class Stack:
     """A batch in one sector of its splitting."""
 
@@ -102,7 +116,11 @@ class Stack:
         return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
 
     def waves(self, inside: bool) -> list[Waves]:
-        """The waves at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""
+        """The waves that the sector's incident ones excite in the planes of `cut`."""
+        return self.cut(inside).lit(self.incident(), self.batch.multilayer.from_below)
+
+    def cut(self, inside: bool) -> Cut:
+        """With planes at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""
         multilayer = self.batch.multilayer
         parts, planes = ([], [(0, 0)]) if inside else (self.parts(multilayer.items), [(0, 0)])
         for layer in (*multilayer.layers, (multilayer.bottom,)) if inside else ():
@@ -117,9 +135,7 @@ class Stack:
                 parts += self.parts(layer)
                 planes.append((len(parts), last))
         planes.append((len(parts), multilayer.bottom))
-        up, down = illuminate(parts, self.incident(), multilayer.from_below)
-        shape = (multilayer.size, -1, 2, self.sector.incident.shape[1])
-        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in planes]
+        return Cut(parts, planes)
 
     def incident(self) -> np.ndarray:
         """(P, 2G, r)."""

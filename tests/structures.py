@@ -52,7 +52,7 @@ def array_study(*layers, top="air", bottom="glass", **sections):
         "sweep": {"wavelength": 620},
         "materials": {"air": AIR, "glass": {"index": 1.5}, "bead": {"epsilon": 6}},
         "lattice": {"pitch": 500},
-        "numerics": {"lmax": 3, "g_max": 0.03},
+        "numerics": {"lmax": 3, "g_max": 0.03, "spot_check": False},
         "layers": [film(top), *(layers or [film("air", 300, sphere(120))]), film(bottom)],
     }
     return changed(study, **sections)
@@ -88,7 +88,7 @@ def random_study(rng, *, lossy=True, chiral=True, dual=False, arrays=None, parti
         "illumination": {"side": str(rng.choice(["top", "bottom"]))},
         "materials": materials,
         "lattice": {"vectors": [[rng.uniform(450, 520), 0], [rng.uniform(-30, 30), rng.uniform(450, 520)]]},
-        "numerics": {"lmax": 2, "g_max": 0.037},
+        "numerics": {"lmax": 2, "g_max": 0.037, "spot_check": False},
         "layers": [film("top"), *inner, film("bottom")],
     }
 

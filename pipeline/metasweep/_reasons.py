@@ -17,6 +17,13 @@ REASONS: Mapping[int, tuple[str, str]] = {
     128: ("unphysical", "R, T or A lies outside [0, 1] in a passive structure; change the truncation or omit it"),
     256: ("close_neighbours", "circumscribing spheres of neighbours overlap, so the method may not converge"),
     512: ("tmatrix_unconverged", "the null-field method did not converge for a particle; supply its T-matrix"),
+    1024: ("outside_light_cone", "the incident medium has no wave with this k_parallel or numerical_aperture"),
+    2048: ("unmeant_gain", "a material amplifies light; loss is a positive imaginary part, or else say gain = true"),
+    4096: (
+        "absorbing_incidence",
+        "the light comes from an absorbing medium, so R and T are no shares of its power; add a transparent half space",
+    ),
+    8192: ("round_off", "round-off adds up over so many repeated layers; use fewer"),
 }
 
 BITS: Mapping[str, int] = {name: bit for bit, (name, _) in REASONS.items()}

@@ -22,12 +22,17 @@ TE_TM = np.array([[-1j, 1], [1j, 1]]) / np.sqrt(2)
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What to compute beyond the totals. `orders` (G, 2) are labels (h, k), and `bands` is a count."""
+    """What to compute beyond the totals. `orders` (G, 2) are labels (h, k), and `bands` is a count.
+
+    A truncation that is `held` was chosen, not pinned: it is solved once, by the methods that a choice would take.
+    """
 
     orders: np.ndarray | None = None
+    amplitudes: bool = False
     absorbed: bool = False
     helicity: bool = False
     bands: int = 0
+    held: bool = False
 
     @property
     def looks_inside(self) -> bool:

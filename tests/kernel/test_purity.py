@@ -4,7 +4,15 @@ from pathlib import Path
 
 import metasweep_solver
 
-ALLOWED = {"metasweep_solver", "llvmlite", "numba", "numpy", "platformdirs", "scipy"} | sys.stdlib_module_names
+ALLOWED = {
+    "metasweep_solver",
+    "llvmlite",
+    "numba",
+    "numpy",
+    "locket",
+    "scipy",
+    "shapely",
+} | sys.stdlib_module_names
 
 
 def test_the_kernel_imports_nothing_of_the_pipeline_dask_xarray_or_zarr():

@@ -84,10 +84,10 @@ MISTAKES = [
     (sweep(wavelength=[]), ["sweep.wavelength", "empty"]),
     (sweep(wavelength=[500, 500.0]), ["sweep.wavelength", "duplicate"]),
     (sweep(wavelength=[500, float("nan")]), ["sweep.wavelength[1]", "finite"]),
-    (sweep(wavelength={"start": 1, "stop": 2, "step": 1}), ["sweep.wavelength.step", "num"]),
+    (sweep(wavelength={"start": 1, "stop": 2, "step": 0}), ["sweep.wavelength.step", "positive"]),
     (sweep(wavelength={"start": 1, "stop": 2, "num": 10**12}), ["sweep.wavelength.num", "limit"]),
     (sweep(**{name: {"start": 1, "stop": 2, "num": 10**6} for name in "ab"}), ["points", "limit"]),
-    (sweep(theta=[0, 90]), ["sweep.theta", "90"]),
+    (sweep(theta=[0, 91]), ["sweep.theta", "91"]),
     (sweep(thetta=[0, 10]), ["sweep.thetta", "did you mean 'theta'"]),
     (sweep(length_unit="um"), ["sweep.length_unit", "top of the file"]),
     (sweep(lmax=[2, 3]), ["sweep.lmax", "[numerics]"]),
@@ -157,8 +157,9 @@ def test_constructors_raise_the_same_errors():
 
 def test_no_axis_can_take_a_name_of_the_result(make_study):
     tables = between({"repeat": 2, "layers": [FILM]}) | {"output": {"quantities": QUANTITIES}}
-    outputs = Outputs(resolve(make_study(**tables)))
-    for name in [*outputs.coords, *outputs.variables]:
+    study = resolve(make_study(**tables))
+    outputs = Outputs(study)
+    for name in {*outputs.coords, *outputs.variables} - study.coords.keys():
         with pytest.raises(InputError, match="the result already uses"):
             resolve(make_study(**tables, **sweep(**{name: [1, 2]})))
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from metasweep._compute.job import impossibility
+from metasweep._compute.job import reason_of
 from metasweep._compute.outputs import POLARIZATIONS
 from metasweep._errors import AccuracyWarning, InputError
 from metasweep._reasons import BITS, explain
 from metasweep._study import Resolved, StudyLike, resolve
-from metasweep_solver import TE_TM, Problem, Request, assess, clearances, dense, forgetful
+from metasweep_solver import TE_TM, Problem, Request, assess, clearances, dense, forgetful, impossible
 from metasweep_solver.observables import _fields
 
 
@@ -20,7 +20,7 @@ def _one_point(study: Resolved, selection: dict[str, Any], request: Request) -> 
     point = [study.index_of(selection)]
     problem = study.problem_at(point)
     near = clearances(problem, request)
-    if reason := int(impossibility(near)[0]):
+    if reason := int(reason_of(impossible(problem, request))[0]):
         raise InputError(f"layers: this point is impossible: {explain(reason)}")
     response, doubts = assess(problem, near, *study.numerics_at(point), Request(), forgetful)
     if reason := sum(BITS[name] for name, where in doubts.items() if where[0]):

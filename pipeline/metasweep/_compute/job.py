@@ -3,33 +3,33 @@
 import copy
 import dataclasses
 import json
-import time
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import numpy as np
 
+import metasweep_solver as kernel
 from metasweep._compute.outputs import Outputs
 from metasweep._compute.plan import plan_chunks, sample
+from metasweep._compute.spot_check import SpotCheck, pinned_keys, spot_check
 from metasweep._errors import InputError
 from metasweep._layout import FAILED, FLAGGED, FORMAT_VERSION, GOOD, BlockResult, Layout
 from metasweep._reasons import BITS, explain
-from metasweep._study import StudyLike, resolve
-from metasweep._study.resolved import Region, Truncation
+from metasweep._study import Resolved, StudyLike, resolve
+from metasweep._study.resolved import Truncation
 from metasweep._version import VERSION
-from metasweep_solver import Clearances, Memo, Problem, assess, clearances, forgetful, slices, take
 
-# The search for one possible point looks at this many at a time, and gives up after the last.
+# The search for one possible point looks at this many, a few at a time, and gives up after the last.
 _SEARCHED = (64, 4096, 2_000_000)
-
-_Points = tuple[Problem, Clearances, Truncation]
+_AT_A_TIME = 2**16
 
 
 class Job:
     """Small, picklable, and free of files and user functions, so that it can go to any worker."""
 
-    def __init__(self, study: StudyLike) -> None:
-        self.study = resolve(study)
-        self._outputs = Outputs(self.study)
+    def __init__(self, study: StudyLike | Resolved) -> None:
+        self.study = study if isinstance(study, Resolved) else resolve(study)
+        outputs = Outputs(self.study)
+        self.request = outputs.request
         attrs = {
             "format_version": FORMAT_VERSION,
             "metasweep_version": VERSION,
@@ -37,13 +37,42 @@ class Job:
             "study": json.dumps(self.study.describe()),
             "checksums": json.dumps(self.study.checksums),
         }
-        coords = self.study.coords | self._outputs.coords
-        whole = Layout(self.study.axes, self.study.shape, coords, self._outputs.variables, attrs)
-        self.layout = dataclasses.replace(whole, chunks=plan_chunks(self.study, whole.nbytes // whole.points))
+        whole = Layout(self.study.axes, self.study.shape, outputs.coords, outputs.variables, attrs)
+        chunks = plan_chunks(self.study, self.request, whole.nbytes // whole.points)
+        self.layout = dataclasses.replace(whole, chunks=chunks)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may be wrong with the study, though it can be solved."""
+        unused = (
+            f"sweep.{axis}: nothing uses this axis, so the results are the same all along it; "
+            f'write "{axis}" in the place of the value that it should vary'
+            + ', as in k_parallel = ["kx", "ky"] in [illumination]'
+            * (axis in ("kx", "ky"))
+            for axis in self.study.unused
+        )
+        return (*unused, *self.study.advice)
+
+    @property
+    def has_spot_check(self) -> bool:
+        return bool(pinned_keys(self.study)) and self.study.study.numerics.spot_check
+
+    def spot_check(self, memo: kernel.Memo) -> SpotCheck | None:
+        return spot_check(self.study, memo)
 
     def with_chunks(self, chunks: tuple[int, ...]) -> "Job":
         job = copy.copy(self)
         job.layout = dataclasses.replace(self.layout, chunks=tuple(chunks))
+        return job
+
+    def fitted_to(self, stored: Layout) -> "Job":
+        """The job with the chunks, diffraction orders and variables of a store of the same study."""
+        job = copy.copy(self)
+        orders = None if self.request.orders is None else np.column_stack([stored.coords[n].values for n in "hk"])
+        outputs = Outputs(self.study, orders)
+        variables = {name: variable for name, variable in outputs.variables.items() if name in stored.variables}
+        job.request = outputs.request
+        job.layout = dataclasses.replace(self.layout, chunks=stored.chunks, coords=outputs.coords, variables=variables)
         return job
 
     def check_possible(self) -> None:
@@ -51,76 +80,76 @@ class Job:
         found = 0
         for size in _SEARCHED:
             points = sample(self.study, size)
-            for part in slices(len(points), 2**16):
-                reasons = impossibility(clearances(self.study.problem_at(points[part]), self._outputs.request))
+            for start in range(0, len(points), _AT_A_TIME):
+                problem = self.study.problem_at(points[start : start + _AT_A_TIME])
+                reasons = reason_of(kernel.impossible(problem, self.request))
                 if not reasons.all():
                     return
                 found |= np.bitwise_or.reduce(reasons)
+            if len(points) == self.study.points:
+                break
         raise InputError(f"layers: no point of the study is possible: {explain(found)}")
 
-    def compute(self, block: int, memo: Memo) -> BlockResult:
-        return self._compute(self.layout.region(block), memo)
+    def compute(self, block: int, memo: kernel.Memo, wanted: np.ndarray | None = None) -> BlockResult:
+        """A block's variables. Where a mask `wanted` of its shape is given, the other points are not computed."""
+        region = self.layout.region(block)
+        shape = tuple(along.stop - along.start for along in region)
+        if wanted is None or wanted.all():
+            found = self._compute(self.study.problem(region), self.study.numerics(region), memo)
+            arrays = {name: values.reshape(shape + values.shape[1:]) for name, values in found.arrays.items()}
+            return BlockResult(arrays, found.failures)
+        arrays = self._blank(shape)
+        if not wanted.any():
+            return BlockResult(arrays, ())
+        index = tuple(offsets + along.start for offsets, along in zip(np.nonzero(wanted), region, strict=True))
+        found = self.compute_at(np.ravel_multi_index(index, self.layout.shape), memo)
+        for name, values in found.arrays.items():
+            arrays[name][wanted] = values
+        return BlockResult(arrays, found.failures)
 
-    def estimate_seconds(self) -> float:
-        """One core's time for the whole study, from up to three blocks spread over it."""
-        from threadpoolctl import threadpool_limits
+    def compute_at(self, flat_indices: np.ndarray, memo: kernel.Memo) -> BlockResult:
+        """The variables at any points of the grid, which are their first axis."""
+        return self._compute(self.study.problem_at(flat_indices), self.study.numerics_at(flat_indices), memo)
 
-        self._compute(tuple(slice(0, 1) for _ in self.layout.axes), forgetful)  # Loads the kernel.
-        blocks = np.unique((np.array([0.5, 0.15, 0.85]) * self.layout.blocks).astype(int))
-        seconds, points = 0.0, 0
-        for block in np.roll(blocks, -1):
-            start = time.perf_counter()
-            with threadpool_limits(1):
-                points += self.compute(int(block), forgetful).arrays["status"].size
-            seconds += time.perf_counter() - start
-            if seconds > 3:
-                break
-        return seconds * self.layout.points / points
+    def idle_orders(self, region: tuple[slice, ...]) -> dict[str, np.ndarray]:
+        """The variables along `order` as they would be over a region if no order carried power. Nothing is solved."""
+        if self.request.orders is None:
+            return {}
+        blank = self._blank(tuple(along.stop - along.start for along in region))
+        with np.errstate(all="ignore"):
+            angles = dict(kernel.order_directions(self.study.problem(region), self.request.orders))
+        idle = {name: np.zeros_like(blank[name]) for name in ("order_reflectance", "order_transmittance")}
+        return idle | {name: values.reshape(blank[name].shape) for name, values in angles.items()}
 
-    def _compute(self, region: Region, memo: Memo) -> BlockResult:
-        problem = self.study.problem(region)
-        near = clearances(problem, self._outputs.request)
-        arrays = {
-            name: np.full((problem.size, *variable.trailing.values()), variable.fill, variable.dtype)
+    def _compute(self, problem: kernel.Problem, truncation: Truncation, memo: kernel.Memo) -> BlockResult:
+        solution = kernel.solve(problem, *truncation, self.request, memo)
+        absorptance, reason = (
+            1 - solution.values["reflectance"] - solution.values["transmittance"],
+            reason_of(solution.flags),
+        )
+        values = solution.values | {
+            "absorptance": absorptance,
+            "cd": absorptance[:, 0] - absorptance[:, 1],
+            "reason": reason,
+            "status": np.where(np.isnan(absorptance[:, 0]), FAILED, np.where(reason, FLAGGED, GOOD)),
+        }
+        arrays = self._blank((problem.size,))
+        for name in arrays:
+            if (key := name.rstrip("_")) in values:
+                arrays[name][:] = values[key]
+        return BlockResult(arrays, solution.failures)
+
+    def _blank(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        return {
+            name: np.full((*shape, *variable.trailing.values()), variable.fill, variable.dtype)
             for name, variable in self.layout.variables.items()
         }
-        reason, failures = arrays["reason"], list[str]()
-        reason[:] = impossibility(near)
-        possible = np.flatnonzero(reason == 0)
-        everything = (problem, near, self.study.numerics(region))
-        for points, values in self._solved(everything, possible, memo, failures):
-            for name, found in values.items():
-                arrays[name][points] = found
-        failed = ~np.isfinite(arrays["absorptance"]).all(axis=1)
-        reason[failed & ~near.impossible] = BITS["solver_failed"]
-        arrays["status"][:] = np.where(failed, FAILED, np.where(reason, FLAGGED, GOOD))
-        for name in arrays.keys() - {"status", "reason"}:
-            arrays[name][failed] = self.layout.variables[name].fill
-        shape = tuple(along.stop - along.start for along in region)
-        shaped = {name: values.reshape(shape + values.shape[1:]) for name, values in arrays.items()}
-        return BlockResult(shaped, tuple(dict.fromkeys(failures)))
-
-    def _solved(
-        self, everything: _Points, points: np.ndarray, memo: Memo, failures: list[str]
-    ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-        """The variables at `points`. Where the linear algebra breaks down, halving finds the points at fault."""
-        if not len(points):
-            return
-        problem, near, numerics = everything if len(points) == everything[0].size else take(everything, points)
-        try:
-            response, doubts = assess(problem, near, *numerics, self._outputs.request, memo)
-        except (ValueError, ArithmeticError, MemoryError) as error:
-            if len(points) == 1:
-                failures.append(f"{type(error).__name__}: {error}")
-            for half in np.array_split(points, 2) if len(points) > 1 else ():
-                yield from self._solved(everything, half, memo, failures)
-            return
-        with np.errstate(all="ignore"):
-            values = dict(self._outputs.values(problem, response))
-        yield points, values | {"reason": np.sum([BITS[name] * where for name, where in doubts.items()], axis=0)}
 
 
-def impossibility(near: Clearances) -> np.ndarray:
-    """The reasons for which each point cannot exist."""
-    causes = {"invalid_geometry": near.invalid, "overlap": near.overlap, "crosses_interface": near.crosses_interface}
-    return np.sum([BITS[name] * where for name, where in causes.items()], axis=0)
+def reason_of(flags: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The kernel's flags as the bits of `reason`; (P,)."""
+    reason = np.zeros(len(next(iter(flags.values()))), np.uint16)
+    for name, where in flags.items():
+        if where.any():
+            reason[where] |= BITS[name]
+    return reason

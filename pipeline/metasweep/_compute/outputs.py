@@ -1,65 +1,66 @@
 """The variables of a result: what each is called and means, and how it follows from the kernel's response."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+import metasweep_solver as kernel
+from metasweep._compute.spot_check import pinned_keys
 from metasweep._layout import Coordinate, Variable
 from metasweep._reasons import REASONS
-from metasweep._study import Resolved
-from metasweep_solver import (
-    Clearances,
-    Problem,
-    Repeat,
-    Request,
-    Response,
-    clearances,
-    efficiencies,
-    for_polarizations,
-    highest_g_max,
-    in_te_tm,
-    is_lossless,
-    order_sets,
-    particles_of,
-    reciprocal_vectors,
-    signed_tangential,
-    slices,
-    take,
-    thickness_of,
-    wavenumbers,
-)
+from metasweep._study import Layer, Repeat, Resolved
 
 POLARIZATIONS = ("plus", "minus", "te", "tm")
 
+_AT_A_TIME = 2**16
+
 
 class Outputs:
-    """What a study asks for: the kernel's `request`, and the result's `variables` and further `coords`."""
+    """What a study asks for: the kernel's `request`, and the result's `variables` and `coords`.
 
-    def __init__(self, study: Resolved) -> None:
+    `orders` (G, 2) are the labels of the diffraction orders, if these are not to be found from the study.
+    """
+
+    def __init__(self, study: Resolved, orders: np.ndarray | None = None) -> None:
         asked, unit = study.study.output.quantities, study.study.length_unit
-        numerics = study.study.numerics
-        self.automatic = numerics.lmax is None or numerics.g_max is None
-        self.amplitudes = "amplitudes" in asked
-        self.request = Request(
+        numerics, light = study.study.numerics, study.study.illumination
+        self.request = kernel.Request(
+            held=study.held,
+            amplitudes="amplitudes" in asked,
             absorbed="layer_absorptance" in asked,
             helicity="helicity_density" in asked,
             bands=study.study.output.band_count if "bands" in asked else 0,
         )
         if "orders" in asked:
-            self.request = dataclasses.replace(self.request, orders=_order_labels(study, self.request))
-        self.coords: dict[str, Coordinate] = {}
+            orders = _order_labels(study, self.request) if orders is None else orders
+            self.request = dataclasses.replace(self.request, orders=orders)
+        replaced = () if light.k_parallel is None else ("theta", "phi")
+        self.coords = {name: coordinate for name, coordinate in study.coords.items() if name not in replaced}
         self.variables: dict[str, Variable] = {}
 
         self._axis("polarization", POLARIZATIONS, "incident polarization")
         for name in ("reflectance", "transmittance", "absorptance"):
             self._add(name, name, "polarization")
         self._add("cd", "circular dichroism: absorptance of plus less that of minus")
-        if self.automatic:
+        automatic = numerics.lmax is None or numerics.g_max is None
+        if automatic or light.numerical_aperture is not None:
             self._add("error_estimate", "estimated error of reflectance and transmittance")
+            if pinned := " and ".join(pinned_keys(study)):
+                self.variables["error_estimate"].attrs.update(
+                    long_name=f"partial error estimate, without the error of the pinned {pinned}",
+                    excludes=pinned,
+                    comment="the result's attribute spot_check_difference samples what this leaves out",
+                )
+        if automatic:
             self._add("lmax_used", "highest multipole degree", dtype="uint8")
             self._add("g_max_used", "radius of the diffraction orders kept", units=f"1/{unit}")
+        if _may_be_patterned(study.study.layers, numerics.lmax is not None):
+            name = "method_used"
+            while name in self.coords:  # The names in [sweep] belong to the user.
+                name += "_"
+            self.variables[name] = _flags("uint8", "methods used", "flag_masks", (1, 2), "multipole fourier")
         if (labels := self.request.orders) is not None:
             self._axis("order", [f"({h}, {k})" for h, k in labels], "diffraction order")
             for name, values in zip("hk", labels.T, strict=True):
@@ -68,7 +69,7 @@ class Outputs:
                 self._add(f"order_{quantity}", f"{quantity} per order", "polarization", "order")
                 self._add(f"order_theta_{side}", f"polar angle of the {side} order", "order", units="degree")
             self._add("order_phi", "azimuth of the order", "order", units="degree")
-        if self.amplitudes:
+        if self.request.amplitudes:
             self._axis("polarization_out", ("te", "tm"), "outgoing polarization")
             self._axis("polarization_in", ("te", "tm"), "incident polarization")
             self._axis("wave", ("incident", "reflected", "transmitted"), "wave")
@@ -99,73 +100,27 @@ class Outputs:
         trailing = {dim: len(self.coords[dim].values) for dim in dims}
         self.variables[name] = Variable(trailing, dtype, {"long_name": meaning, "units": units})
 
-    def values(self, problem: Problem, response: Response) -> Iterator[tuple[str, np.ndarray]]:
-        """Every variable but `status` and `reason`, with the point as the first axis."""
-        absorptance = 1 - response["reflectance"] - response["transmittance"]
-        yield "reflectance", response["reflectance"]
-        yield "transmittance", response["transmittance"]
-        yield "absorptance", absorptance
-        yield "cd", absorptance[:, 0] - absorptance[:, 1]
-        if self.automatic:
-            yield "error_estimate", response["error_estimate"]
-            yield "lmax_used", response["lmax"]
-            yield "g_max_used", response["g_max"]
-        if self.request.orders is not None:
-            yield "order_reflectance", efficiencies(response, "order_reflected").mT
-            yield "order_transmittance", efficiencies(response, "order_transmitted").mT
-            yield from _directions(problem, self.request.orders)
-        if self.amplitudes:
-            yield "reflection_amplitude", in_te_tm(response["reflection"])
-            yield "transmission_amplitude", in_te_tm(response["transmission"])
-            yield "flux_matrix", in_te_tm(np.stack([response[wave] for wave in self.coords["wave"].values], axis=1))
-        if self.request.absorbed:
-            yield "layer_absorptance", efficiencies(response, "absorbed").mT
-        if self.request.helicity:
-            yield "helicity_density", for_polarizations(response["helicity"]).mT
-        if self.request.bands:
-            yield "bands", response["bands"]
-            yield "band_period", next(thickness_of(part.layers) for part in problem.inner if isinstance(part, Repeat))
-
 
 def _flags(dtype: str, meaning: str, kind: str, numbers: Any, names: str) -> Variable:
     return Variable({}, dtype, {"long_name": meaning, kind: list(numbers), "flag_meanings": names})
 
 
-def _directions(problem: Problem, labels: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """Each order's angle to the normal, by Re √(εμ) as for the incident wave, and its azimuth."""
-    q = (signed_tangential(problem) * np.exp(1j * problem.phi))[:, None] * np.ones(len(labels))
-    if problem.lattice is not None:
-        q += reciprocal_vectors(problem.lattice, labels) @ np.array([1, 1j])
-    far = problem.top if problem.from_below else problem.bottom
-    for side, medium in (("reflected", problem.incident_medium), ("transmitted", far)):
-        sine = np.abs(q) / np.abs(wavenumbers(medium, problem.k0).real.mean(axis=1, keepdims=True))
-        yield f"order_theta_{side}", np.degrees(np.arcsin(np.where(sine <= 1, sine, np.nan)))
-    yield "order_phi", np.degrees(np.where(q == 0, problem.phi[:, None], np.angle(q)))
-
-
-def _order_labels(study: Resolved, request: Request) -> np.ndarray:
-    """Every order that is kept, or with an automatic g_max that can carry power away, at some point; (G, 2)."""
+def _order_labels(study: Resolved, request: kernel.Request) -> np.ndarray:
+    """Every order that carries power away at some point; (G, 2)."""
     sets = [np.zeros((1, 2), np.int64)]
-    for part in slices(study.points, 2**16):
-        points = np.arange(part.start, part.stop)
-        problem = study.problem_at(points)
-        if problem.lattice is None or not particles_of(problem.inner):
-            break
-        near = clearances(problem, request)
-        possible = np.flatnonzero(~near.impossible)
-        problem, near, (lmax, g_max, tolerance) = take((problem, near, study.numerics_at(points)), possible)
-        if len(possible) and problem.lattice is not None:
-            sets += order_sets(problem.lattice, _radiating(problem, near, lmax, tolerance) if g_max is None else g_max)[
-                0
-            ]
+    for start in range(0, study.points if study.blueprint.parts["lattice"] is not None else 0, _AT_A_TIME):
+        points = np.arange(start, min(start + _AT_A_TIME, study.points))
+        sets.append(kernel.open_orders(study.problem_at(points), *study.numerics_at(points), request))
     labels = np.unique(np.concatenate(sets), axis=0)
     return labels[np.argsort(np.abs(labels).sum(axis=1), kind="stable")]
 
 
-def _radiating(problem: Problem, near: Clearances, lmax: np.ndarray | None, tolerance: np.ndarray) -> np.ndarray:
-    """The |g| up to which orders take power into a half space. Where one absorbs, all that are kept do."""
-    if is_lossless(problem.top).all() and is_lossless(problem.bottom).all():
-        k = [np.abs(wavenumbers(medium, problem.k0).real) for medium in (problem.top, problem.bottom)]
-        return np.max(k, axis=(0, 2)) + np.abs(signed_tangential(problem))
-    with np.errstate(all="ignore"):
-        return highest_g_max(problem, near, lmax, tolerance)
+def _may_be_patterned(parts: Sequence[Layer | Repeat], pinned: bool) -> bool:
+    """Whether the Fourier modal method could solve any layer."""
+    shapes = ("box", "elliptic_cylinder", "prism") + (() if pinned else ("cylinder", "ring", "cone", "revolution"))
+    return any(
+        _may_be_patterned(part.layers, pinned)
+        if isinstance(part, Repeat)
+        else (part.method != "auto" or any(particle.shape in shapes for particle in part.particles))
+        for part in parts
+    )

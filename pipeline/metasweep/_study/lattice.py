@@ -19,18 +19,20 @@ def lattice_field(lattice: Lattice, scope: Scope) -> Components:
             for row, vector in enumerate(lattice.vectors)
             for column, value in enumerate(vector)
         )
-    if not survey(combine(_spans_plane, *entries)).any():
+    if not scope.somewhere(_spans_plane, *entries):
         raise InputError("lattice: the vectors are parallel or zero, so the cell has no area")
     return Components(entries, (2, 2))
 
 
 def _from_shape(lattice: Lattice, scope: Scope) -> tuple[Field, ...]:
     aspect = scope.real("lattice.aspect", 1 if lattice.aspect is None else lattice.aspect)
-    if not np.any((aspects := survey(aspect)) > 0):
-        raise InputError(f"lattice.aspect: must be positive, not {show(lattice.aspect, aspects[0])}")
+    if not scope.somewhere(lambda value: value > 0, aspect):
+        raise InputError(f"lattice.aspect: must be positive, not {show(lattice.aspect, survey(aspect)[0])}")
     angle = scope.real("lattice.angle", lattice.cell_angle, DEGREES)
-    if not np.any(((angles := survey(angle)) > 0) & (angles < 180)):
-        raise InputError(f"lattice.angle: must lie between 0 and 180 degrees, not {show(lattice.angle, angles[0])}")
+    if not scope.somewhere(lambda value: (value > 0) & (value < 180), angle):
+        raise InputError(
+            f"lattice.angle: must lie between 0 and 180 degrees, not {show(lattice.angle, survey(angle)[0])}"
+        )
     if lattice.pitch is None:
         pitch = combine(_pitch_of_area, scope.size("lattice.sqrt_area", lattice.sqrt_area), aspect, angle)
     else:

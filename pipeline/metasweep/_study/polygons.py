@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+import metasweep_solver as kernel
+from metasweep._errors import InputError
+from metasweep._spelling import brief
 from metasweep._study.fields import Components
 from metasweep._study.scope import Scope
 
@@ -16,4 +19,9 @@ def polygon(key: str, corners: Sequence[Sequence[Any]], scope: Scope, *, radial:
         for i, corner in enumerate(corners)
         for j, value in enumerate(corner)
     )
-    return Components(entries, (len(corners), 2))
+    found = Components(entries, (len(corners), 2))
+    if all(entry.shape == () for entry in entries) and not kernel.is_simple(found.at(())[None])[0]:
+        raise InputError(
+            f"{key}: {brief(corners)} crosses itself or encloses no area; list the corners in order along the edge"
+        )
+    return found

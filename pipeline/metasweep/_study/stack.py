@@ -1,14 +1,16 @@
 """From the layers of a study to a blueprint of the kernel's problem, and the limits on its size."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import metasweep_solver as kernel
 from metasweep._errors import InputError
-from metasweep._study import limits, model
+from metasweep._study import advice, limits, model
 from metasweep._study.fields import Blueprint, Components, Field, combine, survey
 from metasweep._study.lattice import lattice_field, order_count
+from metasweep._study.light import direction
 from metasweep._study.media import Media
 from metasweep._study.scope import Scope
 from metasweep._study.shapes import Shapes
@@ -20,28 +22,62 @@ class Stack:
 
     def __init__(self, study: model.Study, scope: Scope) -> None:
         self.arrays: dict[str, Blueprint] = {}
-        self._scope = scope
+        self._study, self._scope = study, scope
+        self._incoherent: list[str] = []
+        self.k0 = scope.spectral(2 * np.pi / scope.grid.spectrum(study.length_unit))
         self._media = Media(study, scope)
         self._shapes = Shapes(study.folder, scope, self._media)
         if len(study.layers) < 2:
             raise InputError("layers: give at least two, the half spaces above and below")
         top, bottom = (self._half_space(study.layers, position) for position in (0, len(study.layers) - 1))
+        # A film of a half space's own material has no fringes, however thick.
+        self._half_spaces = ("layers[1]", top), (f"layers[{len(study.layers) - 2}]", bottom)
         inner = self._parts("layers", study.layers[1:-1], start=1)
         self.lattice = None if study.lattice is None else lattice_field(study.lattice, scope)
-        self.k0 = scope.spectral(2 * np.pi / scope.grid.spectrum(study.length_unit))
-        theta, phi = (combine(np.radians, scope.real(f"sweep.{name}", name)) for name in ("theta", "phi"))
+        from_below = study.illumination.side == "bottom"
+        lit, lit_key = (bottom, f"layers[{len(study.layers) - 1}]") if from_below else (top, "layers[0]")
+        scope.advice += advice.absorbing_incidence(lit_key, lit)
         self.problem = Blueprint(
             kernel.Problem,
             k0=self.k0,
-            theta=theta,
-            phi=phi,
             lattice=self.lattice if self.arrays else None,
             top=top,
             inner=inner,
             bottom=bottom,
-            from_below=study.illumination.side == "bottom",
+            from_below=from_below,
+            gain_meant=self._gain_is_meant(),
+            **direction(study.illumination, lit, self.k0, scope),
         )
+        self._check_phases()
         self.checksums = self._media.checksums | self._shapes.checksums
+
+    def _gain_is_meant(self) -> bool:
+        """Whether each material in use that has gain says so, and advice if not."""
+        materials, columns, found = self._study.materials, self._scope.grid.columns, list[str]()
+        names = [
+            columns[name].values.ravel().tolist() if name not in materials else [name]
+            for name in _named(self._study.layers)
+        ]
+        for name in dict.fromkeys(itertools.chain(*names)):
+            # A negative strength is the documented way to ask an oscillator for gain.
+            if not materials[name].gain and not any(
+                str(term.strength).startswith("-") for term in materials[name].lorentz
+            ):
+                found += advice.unmeant_gain(f"materials.{name}", self._media.named(f"materials.{name}", name))
+        self._scope.advice += found
+        return not found
+
+    def _check_phases(self) -> None:
+        """Refuse the outputs that need a phase where waves add in power."""
+        causes = [f"{key}.coherent = false" for key in self._incoherent]
+        if self._study.illumination.numerical_aperture is not None:
+            causes.append("illumination.numerical_aperture")
+        for quantity in self._study.output.quantities if causes else ():
+            if quantity == "amplitudes" or (quantity == "bands" and causes[-1].startswith("illumination")):
+                raise InputError(
+                    f"output.quantities: {quantity!r} needs a phase, which {causes[-1]} averages away; "
+                    "remove one of them"
+                )
 
     def _half_space(self, layers: Sequence[model.Layer | model.Repeat], position: int) -> Blueprint:
         layer, key = layers[position], f"layers[{position}]"
@@ -62,6 +98,11 @@ class Stack:
         )
 
     def _block(self, key: str, block: model.Repeat) -> Blueprint:
+        for i, part in enumerate(block.layers):
+            if isinstance(part, model.Layer) and part.coherent is False:
+                raise InputError(
+                    f"{key}.layers[{i}].coherent: a repeat block cannot hold an incoherent film; list its copies"
+                )
         shift = tuple(self._scope.length(f"{key}.shift[{i}]", value) for i, value in enumerate(block.shift))
         return Blueprint(
             kernel.Repeat,
@@ -78,9 +119,14 @@ class Stack:
             self._shapes.particle(f"{key}.particles[{i}]", particle, host) for i, particle in enumerate(layer.particles)
         )
         thickness = self._scope.size(f"{key}.thickness", layer.thickness, zero=True)
-        blueprint = Blueprint(kernel.Layer, medium=host, thickness=thickness, particles=particles, method=layer.method)
+        settings = {"method": layer.method, "coherent": layer.coherent is not False}
+        blueprint = Blueprint(kernel.Layer, medium=host, thickness=thickness, particles=particles, **settings)
         if particles:
             self.arrays[key] = blueprint
+        if layer.coherent is False:
+            self._incoherent.append(key)
+        if not particles and not any(key == beside and host is medium for beside, medium in self._half_spaces):
+            self._scope.advice += advice.coherence(key, blueprint, layer.coherent, self.k0, self._scope.grid)
         return blueprint
 
     def check_size(self, lmax: Field | None, g_max: Field | None) -> None:
@@ -108,6 +154,16 @@ class Stack:
                     f"{key}.particles: {len(degrees)} particles at lmax {max(degrees)} have {unknowns:,} unknowns, "
                     f"and the limit is {limits.UNKNOWNS:,}; lower numerics.lmax"
                 )
+
+
+def _named(parts: Sequence[model.Layer | model.Repeat]) -> Iterator[str]:
+    """What the layers and their particles give as materials."""
+    for part in parts:
+        if isinstance(part, model.Repeat):
+            yield from _named(part.layers)
+            continue
+        for keys in map(vars, (part, *part.particles)):
+            yield from filter(None, keys.get("materials") or [keys.get("material")])
 
 
 def _most_orders(radius: Field, lattice: Components) -> float:

@@ -130,6 +130,14 @@ def upward_flux(multilayer: Multilayer, orders: Orders, waves: Waves, sector: Se
     return _flux(waves.up + waves.down, waves.up - waves.down, cos, impedance, sector.incident)
 
 
+def absorbed_between(rising: np.ndarray, response: Response, from_below: bool) -> np.ndarray:
+    """What each layer takes in, (P, layers, 2, 2), from the fluxes `rising` through the faces between the layers."""
+    # The incident half space is credited with the interference of its two waves, so that the sum is 1 - R - T.
+    entering, passing = response["incident"] - response["reflected"], response["transmitted"]
+    top, bottom = (passing, entering) if from_below else (-entering, -passing)
+    return np.diff(np.concatenate([top[:, None], rising, bottom[:, None]], axis=1), axis=1)
+
+
 def helicity_density(
     multilayer: Multilayer, orders: Orders, splitting: Splitting, faces: list[list[Waves]]
 ) -> np.ndarray:

@@ -8,30 +8,39 @@ import numpy as np
 from metasweep_solver._batches import distinct, groups
 from metasweep_solver._response import Request
 from metasweep_solver.structure._convex import room_taken
-from metasweep_solver.structure._lattice import cell_area, dual, reduced
-from metasweep_solver.structure._media import are_same, is_lossless, largest_wavenumber, refractive_index
+from metasweep_solver.structure._lattice import dual, reduced
+from metasweep_solver.structure._media import are_same, is_lossless
 from metasweep_solver.structure._problem import (
     Cylinder,
     Layer,
     Medium,
+    Molecule,
     Particle,
     Problem,
     Repeat,
     Sphere,
+    Spheroid,
+    Tabulated,
     arrays_of,
     layers_of,
     particles_of,
-    pointwise,
     take,
     walk,
 )
-from metasweep_solver.structure._shapes import axis_of, circumscribing_radius, half_height, half_widths, media_of
+from metasweep_solver.structure._shapes import (
+    axis_of,
+    circumscribing_radius,
+    extent_in_z,
+    half_height,
+    half_widths,
+    is_upright,
+    lengths_of,
+)
+from metasweep_solver.structure._solids import Solid, overlap
+from metasweep_solver.structure._validity import is_invalid
 
 # Bodies touch if they overlap by less than this share of their size, as lengths typed with six digits may.
 _TOUCHING = 1 + 5e-6
-
-# The largest |k| √A: a cell 100 wavelengths wide, with 30,000 propagating orders.
-_WIDEST_CELL = 630
 
 # How many copies are looked at from the top of a block and from its bottom, by how deeply it is nested.
 _COPIES = ((3, 3), (2, 2), (1, 1), (1, 1), (1, 0))
@@ -88,7 +97,7 @@ def clearances(problem: Problem, request: Request) -> Clearances:
         problem = dataclasses.replace(problem, inner=tuple(inner))
     found = Clearances.empty(problem.size)
     with np.errstate(all="ignore"):
-        found.invalid[:] = _is_invalid(problem)
+        found.invalid[:] = is_invalid(problem)
         layers = layers_of(problem.inner)
         valid = np.flatnonzero(~found.invalid)
         if not len(valid) or not any(layer.particles for layer in layers):
@@ -110,42 +119,6 @@ def _copy(source: Clearances, target: Clearances, read: np.ndarray | slice, writ
         getattr(target, field.name)[write] = getattr(source, field.name)[read]
 
 
-@pointwise
-def _lacks_a_wave(medium: Medium) -> np.ndarray:
-    return (medium.epsilon * medium.mu == 0) | (medium.epsilon * medium.mu == medium.kappa**2)
-
-
-@pointwise
-def _is_flat(lattice: np.ndarray) -> np.ndarray:
-    return ~(cell_area(lattice) > 1e-7 * (lattice**2).sum(axis=(1, 2)))
-
-
-def _is_invalid(problem: Problem) -> np.ndarray:
-    layers = layers_of(problem.inner)
-    shapes = [particle.shape for particle in particles_of(problem.inner)]
-    invalid = ~(problem.k0 > 0) | ~(np.abs(problem.theta) < np.pi / 2)
-    invalid |= refractive_index(problem.incident_medium).real == 0  # No wave brings power through it.
-    for array in arrays_of(problem):
-        finite = np.isfinite(array[:1] if array.strides[0] == 0 else array)
-        if not finite.all():
-            invalid |= ~finite.reshape(len(finite), -1).all(axis=1)
-    media = [problem.top, problem.bottom, *(layer.medium for layer in layers)]
-    for medium in media + [medium for shape in shapes for medium in media_of(shape)]:
-        invalid |= _lacks_a_wave(medium)
-    for part in walk(problem.inner):
-        invalid |= (part.count if isinstance(part, Repeat) else part.thickness) < 0
-    for shape in shapes:
-        steps = np.diff(shape.radii, axis=0, prepend=0) if isinstance(shape, Sphere) else half_widths(shape)
-        invalid |= (np.min(steps, axis=0) < 0) | (circumscribing_radius(shape) < 0)
-    if shapes and problem.lattice is not None:
-        area = cell_area(problem.lattice)
-        invalid |= _is_flat(problem.lattice)
-        for layer in layers:
-            if layer.particles:
-                invalid |= largest_wavenumber(layer.medium, problem.k0) * np.sqrt(area) > _WIDEST_CELL
-    return invalid
-
-
 def _geometry(problem: Problem) -> list[np.ndarray]:
     """Every length and angle, which media are equal, and which half spaces absorb."""
     layers = layers_of(problem.inner)
@@ -159,8 +132,7 @@ def _geometry(problem: Problem) -> list[np.ndarray]:
     for part in walk(problem.inner):
         arrays += [part.count, part.shift] if isinstance(part, Repeat) else [part.thickness]
     for particle in particles_of(problem.inner):
-        arrays += [particle.position, particle.rotation, *half_widths(particle.shape)]
-        arrays.append(circumscribing_radius(particle.shape))
+        arrays += [particle.position, particle.rotation, *lengths_of(particle.shape)]
     return arrays
 
 
@@ -214,9 +186,10 @@ def _measure(problem: Problem, every_face: bool) -> Clearances:
         layer = placed.layer
         above, below = rooms_above[number] + layer.thickness / 2, rooms_below[number] + layer.thickness / 2
         for particle in layer.particles:
-            distance = np.minimum(above - particle.position[:, 2], below + particle.position[:, 2])
-            found.crosses_interface[:] |= half_height(particle) > distance * _TOUCHING
-            _note_passage(found, particle, particle, 2 * distance)
+            ceiling, floor = above - particle.position[:, 2], below + particle.position[:, 2]
+            low, high = extent_in_z(particle)
+            found.crosses_interface[:] |= (high > ceiling * _TOUCHING) | (-low > floor * _TOUCHING)
+            _note_passage(found, particle, particle, 2 * np.minimum(ceiling, floor))
             sites.append((number, particle, placed.centre(particle)))
             # In an absorbing half space evanescent orders carry power, so its face counts even with no interface.
             depth = -sites[-1][2][:, 2]
@@ -256,7 +229,6 @@ def _note_neighbours(
 ) -> None:
     """Compare a particle with the nearest images of another, or of itself."""
     outer = circumscribing_radius(first.shape) + circumscribing_radius(second.shape)
-    inner = np.minimum(*half_widths(first.shape)) + np.minimum(*half_widths(second.shape))
     to_lattice = dual(lattice)
     h, k = np.minimum(outer[:, None] * np.linalg.norm(to_lattice, axis=2) + 1.5, 12).max(axis=0).astype(int)
     cells = np.mgrid[-h : h + 1, -k : k + 1].reshape(2, -1).T
@@ -265,13 +237,40 @@ def _note_neighbours(
     distance = np.sqrt((lateral**2).sum(axis=2) + offset[:, 2:] ** 2)
     nearest = distance.min(axis=1)
     np.fmax(found.crowding, outer / nearest, out=found.crowding)
-    found.overlap[:] |= (inner > nearest * _TOUCHING) | (nearest == 0)
+    convex = all(
+        isinstance(each.shape, Sphere | Cylinder | Spheroid | Molecule | Tabulated) for each in (first, second)
+    )
+    if convex:
+        inner = np.minimum(*half_widths(first.shape)) + np.minimum(*half_widths(second.shape))
+        found.overlap[:] |= (inner > nearest * _TOUCHING) | (nearest == 0)
     points, images = np.nonzero((outer[:, None] > distance * _TOUCHING) & ~found.overlap[:, None])
     if len(points):
         found.close_neighbours[points] = True
-        bodies = np.stack([_body(first), _body(second)], axis=1)[points]
-        taken = room_taken(bodies, np.column_stack([lateral[points, images], offset[points, 2]]))
-        found.overlap[points[taken > _TOUCHING]] = True
+        offsets = np.column_stack([lateral[points, images], offset[points, 2]])
+        if convex:
+            taken = room_taken(np.stack([_body(first), _body(second)], axis=1)[points], offsets)
+            found.overlap[points[taken > _TOUCHING]] = True
+        else:
+            found.overlap[_overlapping(first, second, points, offsets, outer * (_TOUCHING - 1))] = True
+
+
+def _overlapping(
+    first: Particle, second: Particle, points: np.ndarray, offsets: np.ndarray, depth: np.ndarray
+) -> list[int]:
+    """Those of `points` (n,) at which solids of any shape, `offsets` (n, 3) apart, overlap by more than `depth`."""
+    (low, high), (other_low, other_high) = extent_in_z(first), extent_in_z(second)
+    apart = (offsets[:, 2] >= (high - other_low - depth)[points]) | (
+        -offsets[:, 2] >= (other_high - low - depth)[points]
+    )
+    reach = half_widths(first.shape)[0] + half_widths(second.shape)[0] - depth
+    apart |= (is_upright(first) & is_upright(second))[points] & (np.hypot(*offsets[:, :2].T) >= reach[points])
+    points, offsets, found = points[~apart], offsets[~apart], []
+    for rows in groups([points]):
+        point = int(points[rows[0]])
+        solids = map(Solid.of, take((first, second), slice(point, point + 1)))
+        if overlap(next(solids), next(solids), offsets[rows], depth[point]):
+            found.append(point)
+    return found
 
 
 def _body(particle: Particle) -> np.ndarray:

@@ -47,6 +47,12 @@ def is_passive(medium: Medium) -> np.ndarray:
 
 
 @pointwise
+def has_gain(medium: Medium) -> np.ndarray:
+    """Whether ε or μ has a negative imaginary part that is more than round-off; (P,)."""
+    return (medium.epsilon.imag < -1e-12 * np.abs(medium.epsilon)) | (medium.mu.imag < -1e-12 * np.abs(medium.mu))
+
+
+@pointwise
 def is_lossless(medium: Medium) -> np.ndarray:
     return (medium.epsilon.imag == 0) & (medium.mu.imag == 0) & (medium.kappa.imag == 0)
 

@@ -156,12 +156,14 @@ class Layer:
     """A film of `thickness` (P,), with the particles of one unit cell. A half space has thickness 0.
 
     The particles are solved by the `method` "multipole" or "fourier", or with "auto" by whichever suits each point.
+    A film that is not `coherent` is so thick that its passes add in power. It has no particles and is in no block.
     """
 
     medium: Medium
     thickness: np.ndarray
     particles: tuple[Particle, ...] = ()
     method: str = "auto"
+    coherent: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +180,8 @@ class Problem:
     """`inner` layers from top to bottom between two half spaces, under a plane wave.
 
     `k0` is the vacuum wavenumber, `theta` and `phi` give the direction, all (P,). `lattice` is (P, 2, 2) with a1
-    and a2 as rows, or None where there are no particles.
+    and a2 as rows, or None where there are no particles. With a `numerical_aperture` (P,), the light is a cone
+    about the normal, and `phi` turns its polarization. Gain is flagged unless `gain_meant`.
     """
 
     k0: np.ndarray
@@ -189,6 +192,8 @@ class Problem:
     inner: tuple[Layer | Repeat, ...]
     bottom: Medium
     from_below: bool = False
+    numerical_aperture: np.ndarray | None = None
+    gain_meant: bool = False
 
     @property
     def size(self) -> int:
@@ -266,3 +271,11 @@ def layers_of(parts: tuple[Layer | Repeat, ...]) -> list[Layer]:
 
 def particles_of(parts: tuple[Layer | Repeat, ...]) -> list[Particle]:
     return [particle for layer in layers_of(parts) for particle in layer.particles]
+
+
+def with_layers(parts: tuple[Layer | Repeat, ...], change: Callable[[Layer], Layer]) -> tuple[Layer | Repeat, ...]:
+    """The same parts with each layer changed, in the order of `layers_of`."""
+    return tuple(
+        change(part) if isinstance(part, Layer) else dataclasses.replace(part, layers=with_layers(part.layers, change))
+        for part in parts
+    )

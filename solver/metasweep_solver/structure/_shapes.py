@@ -14,12 +14,15 @@ from metasweep_solver.structure._problem import (
     Molecule,
     Particle,
     Prism,
+    Problem,
     Revolution,
     Ring,
     Shape,
     Sphere,
     Spheroid,
     Tabulated,
+    layers_of,
+    particles_of,
 )
 from metasweep_solver.waves._modes import lmax_of
 
@@ -72,12 +75,45 @@ def axis_of(particle: Particle) -> np.ndarray:
     return np.stack([np.sin(beta) * np.cos(alpha), np.sin(beta) * np.sin(alpha), np.cos(beta)], axis=1)
 
 
+def extent_in_z(particle: Particle) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest z that the particle is known to reach, from its position; each (P,)."""
+    shape, beta = particle.shape, particle.rotation[:, 1]
+    sin, cos = np.abs(np.sin(beta)), np.cos(beta)
+    if isinstance(shape, Cone | Revolution):
+        radius, height = outline_of(shape).T
+        return (height * cos - radius * sin).min(axis=0), (height * cos + radius * sin).max(axis=0)
+    across, along = half_widths(shape)
+    half = (np.hypot if isinstance(shape, Sphere | Spheroid) else np.add)(across * sin, along * np.abs(cos))
+    return -half, half
+
+
 def half_height(particle: Particle) -> np.ndarray:
-    """How far the particle is known to reach above and below its centre; (P,)."""
-    across, along = half_widths(particle.shape)
-    beta = particle.rotation[:, 1]
-    combine = np.hypot if isinstance(particle.shape, Sphere | Spheroid) else np.add
-    return combine(across * np.abs(np.sin(beta)), along * np.abs(np.cos(beta)))
+    """How far the particle is known to reach above or below its position; (P,)."""
+    low, high = extent_in_z(particle)
+    return np.maximum(-low, high)
+
+
+def is_upright(particle: Particle) -> np.ndarray:
+    """Whether the particle's axis is along z, either way up; (P,)."""
+    return np.abs(np.sin(particle.rotation[:, 1])) < 1e-12
+
+
+def lengths_of(shape: Shape) -> list[np.ndarray]:
+    """All that fixes a shape's size and form."""
+    if isinstance(shape, Axial | Angular):
+        return [value for value in vars(shape).values() if isinstance(value, np.ndarray)]
+    return [circumscribing_radius(shape)]
+
+
+def centred(particle: Particle) -> Particle:
+    """The same solid, with the position of an outline moved to half its height, where multipoles converge best."""
+    if not isinstance(shape := particle.shape, Revolution):
+        return particle
+    middle = (shape.outline[:, :, 1].min(axis=1) + shape.outline[:, :, 1].max(axis=1))[:, None] / 2
+    outline = shape.outline - (middle * [0, 1])[:, None]
+    return Particle(
+        Revolution(outline, shape.medium), particle.position + middle * axis_of(particle), particle.rotation
+    )
 
 
 def own_lmax(shape: Shape) -> int | None:
@@ -91,6 +127,12 @@ def media_of(shape: Shape) -> tuple[Medium, ...]:
     if isinstance(shape, Axial | Angular):
         return (shape.medium,)
     return shape.media if isinstance(shape, Sphere) else ()
+
+
+def all_media(problem: Problem) -> list[Medium]:
+    """Those of the half spaces, the layers and the particles."""
+    media = [problem.top, problem.bottom, *(layer.medium for layer in layers_of(problem.inner))]
+    return media + [medium for particle in particles_of(problem.inner) for medium in media_of(particle.shape)]
 
 
 def far_field_lmax(shape: Shape, host: Medium, k0: np.ndarray) -> int:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -135,3 +137,13 @@ def test_bands_of_an_empty_lattice_do_not_depend_on_the_shift():
     block = {"repeat": 2, "shift": [130, 40], "layers": [film("air", 100, sphere(1e-3))]}
     result = solve(asking(array_study(block, sweep={"theta": 10}), "bands", band_count=4))
     np.testing.assert_allclose(result.bands, 2 * np.pi / 620 * np.cos(np.radians(10)) * np.array([1, 1, -1, -1]))
+
+
+def test_the_bands_that_are_kept_come_with_their_opposites():
+    crystal = metasweep.Study.from_file(Path(__file__).parents[3] / "examples" / "photonic_crystal.toml")
+    for count in (2, 6, 8):
+        output = {"quantities": ["bands"], "band_count": count}
+        numerics = crystal.numerics.replace(spot_check=False)
+        result = solve(crystal.replace(sweep={"wavelength": 700}, output=output, numerics=numerics))
+        factors = np.exp(1j * result.bands.values * result.band_period.values)
+        assert abs(factors.sum() - (1 / factors).sum()) < 1e-7 * np.abs(factors).sum()

@@ -100,22 +100,22 @@ def test_negative_absorption_is_flagged_unless_a_medium_has_gain():
     molecule = {"shape": "molecule", "electric": 3e7}
     assert solve(array_study(film("air", 300, molecule))).reason == BITS["unphysical"]
     assert solve(array_study(film("air", 300, molecule | {"static": True}))).status == 1
-    amplifier = solve(array_study(materials={"bead": {"epsilon": 6 - 0.5j}}))
+    amplifier = solve(array_study(materials={"bead": {"epsilon": 6 - 0.5j, "gain": True}}))
     assert amplifier.status == 1
     assert amplifier.absorptance.max() < -0.01
 
 
 def test_a_point_at_which_the_solver_raises_fails_alone(monkeypatch):
-    from metasweep_solver.convergence import _assess
+    from metasweep_solver import _solution
 
-    def fragile(problem, *arguments, sound=_assess.assess):
+    def fragile(problem, *arguments, sound=_solution.assess):
         if (problem.theta == 0).any():
             raise np.linalg.LinAlgError("Singular matrix")
         return sound(problem, *arguments)
 
     study = array_study(sweep={"theta": [-5, 0, 5, 10, 15]})
     expected = solve(changed(study, sweep={"theta": [-5, 5, 10, 15]}))
-    monkeypatch.setattr(_assess, "assess", fragile)
+    monkeypatch.setattr(_solution, "assess", fragile)
     with pytest.warns(metasweep.AccuracyWarning, match="Singular matrix"):
         result = metasweep.solve(study)
     assert result.reason.values.tolist() == [0, BITS["solver_failed"], 0, 0, 0]

@@ -1,7 +1,9 @@
 """The entries of `[[layers]]`: films with their particles, and repeated blocks."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import StrictBool, model_validator
 
 from metasweep._spelling import brief, listing
 from metasweep._study import limits
@@ -55,12 +57,25 @@ def _particle(value: Any) -> Particle:
 
 
 class Layer(Part):
-    """A film with the particles of one unit cell, or a half space, which has only a material."""
+    """A film with the particles of one unit cell, or a half space, which has only a material.
+
+    `method` solves the particles by "multipole" or "fourier" modes, or by whichever suits each point. A film is
+    `coherent` unless this is False, which adds its passes in power; True silences the warning about thick films.
+    """
 
     material: MaterialName
     thickness: OptionalNumber = None
     particles: Annotated[Sequence[Particle], check(list_of(_particle, least=0, most=limits.PARTICLES))] = ()
     method: Annotated[Literal["auto", "multipole", "fourier"], check(one_of("auto", "multipole", "fourier"))] = "auto"
+    coherent: StrictBool | None = None
+
+    hints: ClassVar = {"incoherent": "write coherent = false", "height": "did you mean 'thickness'?"}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.coherent is False and self.particles:
+            raise mistake("an incoherent film holds no particles; give them a thin layer of their own", "coherent")
+        return self
 
 
 def _layer_or_block(value: Any) -> "Layer | Repeat":

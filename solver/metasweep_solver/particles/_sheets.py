@@ -6,20 +6,24 @@ import numpy as np
 
 from metasweep_solver._memo import Memo
 from metasweep_solver.particles._tmatrices import TMatrices, tmatrices
-from metasweep_solver.structure._problem import Layer, Problem
+from metasweep_solver.particles._window import Window
+from metasweep_solver.structure._problem import Layer, Problem, arrays_of
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """The particles of one layer, which act as a plane of no thickness between two slabs of their host.
 
-    `positions` (P, J, 3) count z from that plane. `host` is the slab above it.
+    `positions` (P, J, 3) count z from that plane. `host` is the slab above it. With a `window`, the T-matrices hold
+    the particles' own images. `near_losses` say where their near fields beyond the window are absorbed.
     """
 
     number: int
     host: int
     positions: np.ndarray
     tmatrices: tuple[TMatrices, ...]
+    window: Window | None = None
+    near_losses: tuple = ()
 
     @property
     def lmaxes(self) -> tuple[int, ...]:
@@ -27,7 +31,7 @@ class Sheet:
 
     def surroundings(self) -> list[np.ndarray]:
         """All that sets a point's sheet apart, but for its T-matrices."""
-        return [self.positions]
+        return [self.positions, *arrays_of(self.window)]
 
 
 def plane_of(layer: Layer) -> np.ndarray:

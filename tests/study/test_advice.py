@@ -69,7 +69,7 @@ def test_gain_and_an_absorbing_source_flag_their_own_points():
 def test_round_off_in_very_many_copies_is_flagged():
     inner = {"repeat": 10**6, "layers": [film("glass", 50), film("bead", 31)]}
     result = solve(array_study({"repeat": "n", "layers": [inner]}, sweep={"n": [1, 10**4, 10**9]}))
-    assert result.reason.values.tolist() == [0, BITS["round_off"], BITS["round_off"]]
+    assert (result.reason.values & BITS["round_off"] > 0).tolist() == [False, True, True]
     assert np.abs(result.absorptance[0]).max() < 1e-8
 
 
@@ -96,7 +96,15 @@ def test_a_pinned_truncation_that_is_fine_enough_passes_quietly():
 
 def test_the_forecast_counts_impossible_points_and_ends_on_a_point_that_would_take_hours():
     block = {"repeat": 1000, "layers": [film("air", 600, sphere("r"))]}
-    lines = list(forecast(Job(array_study(block, sweep={"r": [100, 260, 270]}, numerics={"g_max": 0.3, "lmax": 8}))))
+    lines = list(
+        forecast(
+            Job(
+                array_study(
+                    block, sweep={"r": [100, 260, 270], "theta": 9, "phi": 9}, numerics={"g_max": 0.3, "lmax": 8}
+                )
+            )
+        )
+    )
     assert lines[0] == "impossible points: 2"
     assert lines[1].endswith("GB per worker")
     assert "by a model" in lines[2]

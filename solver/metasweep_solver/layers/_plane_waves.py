@@ -63,19 +63,19 @@ class PlaneWaves:
         positions = sheet.positions.copy()
         positions[:, :, :2] -= centre[:, None]
         k, area = multilayer.k[:, sheet.host], cell_area(multilayer.lattice)
-        self._arrays = (k, self.cos, orders.q, orders.directions(), positions, area)
-        self._roots = np.sqrt(sizes)
+        window = np.ones_like(orders.q_squared) if sheet.window is None else sheet.window.amplitudes(orders.q_squared)
+        self._arrays = (k, self.cos, orders.q, orders.directions(), positions, area, np.sqrt(sizes) * window)
 
     def maps(self, basis: Multipoles, points: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """The multipoles that each plane wave excites, and the plane waves that each multipole emits.
 
         Both are (P, 4G, n), with the plane waves ordered by direction (up, down), order and helicity.
         """
-        k, cos, q, directions, positions, area = (array[points] for array in self._arrays)
-        received, emitted = np.zeros((2, len(k), 4 * len(self._roots), basis.size), complex)
+        k, cos, q, directions, positions, area, roots = (array[points] for array in self._arrays)
+        received, emitted = np.zeros((2, len(k), 4 * roots.shape[1], basis.size), complex)
         side = max(basis.lmaxes) + 1
         scratch = np.zeros((3, side, side), complex), np.empty(2 * side - 1, complex)
-        _maps(k, cos, q, directions, positions, area, self._roots, *_terms(basis), received, emitted, *scratch)
+        _maps(k, cos, q, directions, positions, area, roots, *_terms(basis), received, emitted, *scratch)
         return received, emitted
 
 
@@ -108,8 +108,8 @@ def _height_factors(phase: complex, cos: complex) -> tuple[complex, complex, com
 
 
 @compiled(
-    "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], i8[:, ::1], u8[:, ::1],"
-    "c16[::1]",
+    "c16[:, ::1], c16[:, :, ::1], f8[:, :, ::1], c16[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], i8[:, ::1],"
+    "u8[:, ::1], c16[::1]",
     fills="c16[:, :, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[::1]",
 )
 def _maps(
@@ -128,7 +128,7 @@ def _maps(
     table: np.ndarray,
     turns: np.ndarray,
 ) -> None:
-    orders, lmax = len(roots), len(turns) // 2
+    orders, lmax = roots.shape[1], len(turns) // 2
     for p in range(len(k)):
         for g in range(orders):
             for run in range(len(runs)):
@@ -141,7 +141,7 @@ def _maps(
                             table[2, l, m] = -table[0, l, m]
                 if run == 0 or runs[run - 1, 0] != particle:
                     lateral = q[p, g, 0] * positions[p, particle, 0] + q[p, g, 1] * positions[p, particle, 1]
-                    forward = backward = turns[lmax] = roots[g] * exp(1j * lateral) if lateral else roots[g] + 0j
+                    forward = backward = turns[lmax] = roots[p, g] * exp(1j * lateral) if lateral else roots[p, g] + 0j
                     for m in range(1, lmax + 1):
                         forward, backward = forward * directions[p, g].conjugate(), backward * directions[p, g]
                         turns[lmax + m], turns[lmax - m] = forward, backward

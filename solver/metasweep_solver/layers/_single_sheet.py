@@ -28,11 +28,12 @@ _MANY = 100
 
 
 def outgoing_waves(
-    surroundings: Batch, splitting: Splitting, sheet: Sheet, which: np.ndarray
+    surroundings: Batch, splitting: Splitting, sheet: Sheet, which: np.ndarray, kept: list[np.ndarray] | None = None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each sector, the amplitudes (P, G, 2, r) that leave at the top and at the bottom.
 
     Point p has the T-matrices of `sheet` at p, in the `surroundings` numbered `which[p]`, an ascending array.
+    Each sector's multipoles (P, n, r) are appended to `kept`, if that is given.
     """
     multilayer, (own_sheet,), (sums,) = surroundings.multilayer, surroundings.multilayer.sheets, surroundings.sums
     films, place = Stack(surroundings, splitting, splitting.sectors[0]), multilayer.items.index(own_sheet)
@@ -49,6 +50,8 @@ def outgoing_waves(
         scatterers, step = Scatterers(sheet, basis), max(_ENTRIES_AT_A_TIME // max(basis.size, 1) ** 2 // 8 * 8, 8)
         leaving = np.zeros((2, len(which), len(splitting.labels), 2, lit.shape[-1]), complex)
         leaving[:, :, 0] = lit[which, 2:].swapaxes(0, 1)
+        if kept is not None:
+            kept.append(np.empty((len(which), basis.size, lit.shape[-1]), complex))
         scratch = np.empty((2, basis.size), complex), np.empty(WIDTH, complex)
         for part in slices(multilayer.size, step):
             received, emitted = plane_waves.maps(basis, part)
@@ -63,6 +66,8 @@ def outgoing_waves(
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
                 multipoles = scatterers.scatter(returns, local, points, lit.shape[-1])
+                if kept is not None:
+                    kept[-1][points] = multipoles[:, :, : lit.shape[-1]]
                 if len(local) < _MANY * (local[-1] - local[0] + 1):
                     _add_leaving(points.start, exits[part], emitted, multipoles, local, leaving, *scratch)
                 else:

@@ -53,6 +53,8 @@ def read_text(path: Path) -> str:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+    if data.startswith(b"MATLAB") and "\0" in text:
+        raise InputError(f"{path} is a binary file of MATLAB; export the table as text, as with writetable")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from metasweep._errors import InputError
+from metasweep._materials.common_names import COMMON_NAMES, places_of
 from metasweep._materials.dispersion import Dispersion, Formula, Samples
 from metasweep._spelling import brief, closest
 
@@ -20,26 +21,6 @@ _FORMULA_NUMBERS = {
     "Herzberger": 7,
     "Retro": 8,
     "Exotic": 9,
-}
-# The offline copy names its books by formula only.
-_COMMON_NAMES = {
-    "alumina": "Al2O3",
-    "aluminium": "Al",
-    "aluminum": "Al",
-    "chromium": "Cr",
-    "copper": "Cu",
-    "germanium": "Ge",
-    "gold": "Au",
-    "ito": "In2O3-SnO2",
-    "platinum": "Pt",
-    "quartz": "SiO2",
-    "sapphire": "Al2O3",
-    "silica": "SiO2",
-    "silicon": "Si",
-    "silver": "Ag",
-    "titania": "TiO2",
-    "titanium": "Ti",
-    "water": "H2O",
 }
 
 
@@ -57,14 +38,38 @@ def read_database(name: str) -> Dispersion:
 
 
 def search_database(query: str) -> list[str]:
-    """The entries whose name has every word of the query. If a word is the name of a book, only that book's."""
-    words = [_COMMON_NAMES.get(word, word).lower() for word in query.lower().replace("/", " ").split()]
-    found = [name for name in _names() if all(word in name.lower() for word in words)]
-    return [name for name in found if name.lower().split("/")[1] in words] or found
+    """The entries whose name has every word of the query. If a word is the name of a book, only that book's.
+
+    Everyday names, of one word or several, stand for their books or pages.
+    """
+    names = _names()
+    terms = _terms(query.replace("/", " ").split()[:20], {name.split("/")[1] for name in names})
+    found = [name for name in names if all(any(_has(name, choice) for choice in term) for term in terms)]
+    choices = {choice for term in terms for choice in term}
+    return [name for name in found if {name.lower().split("/")[1], _page(name)} & choices] or found
+
+
+def _terms(words: list[str], books: set[str]) -> list[list[str]]:
+    """For each word, or longest run of words that is a name, what an entry may have in its place; in lower case."""
+    if not words:
+        return []
+    for count in range(min(3, len(words)), 0, -1):
+        phrase = " ".join(words[:count])
+        if phrase != "TiN" and (places := places_of(phrase, books)):
+            return [[place.lower() for place in (*places, phrase)], *_terms(words[count:], books)]
+    return [[words[0].lower()], *_terms(words[1:], books)]
+
+
+def _page(name: str) -> str:
+    return name.lower().split("/", 1)[1]
+
+
+def _has(name: str, choice: str) -> bool:
+    return choice == _page(name) if "/" in choice else choice in name.lower()
 
 
 def suggest_book(query: str) -> str:
-    match = closest(query, {name.split("/")[1] for name in _names()} | _COMMON_NAMES.keys())
+    match = closest(query, {name.split("/")[1] for name in _names()} | COMMON_NAMES.keys())
     return (
         f"did you mean {match!r}?" if match else "search for a chemical formula or an author, such as TiO2 or Johnson"
     )
@@ -79,7 +84,7 @@ def _names() -> list[str]:
 def _remedy(name: str) -> str:
     parts = name.split("/")
     book = parts[1] if len(parts) > 2 else parts[0]
-    match = closest(name, search_database(book), 0.3) or closest(name, _names())
+    match = closest(name, search_database(book), 0) or closest(name, _names())
     search = f"`metasweep materials {match.split('/')[1] if match else 'SEARCH'}` lists entries"
     return f"did you mean {match!r}? {search}" if match else search
 

@@ -32,6 +32,8 @@ _SPECTRAL_WORDS = {
     "frequency": {"frequency", "frequenz", "freq", "f", "nu"},
     "wavenumber": {"wavenumber"},
 }
+# Where n and k have a spectral column each, it is often tagged with them, as in "λ,n (nm)".
+_TAGGED = re.compile(r"(lambda|wavelength|wl|energy) ?[,_][nk](?![a-z])")
 _FILLERS = {"in", "of", "the", "part", "vacuum", "unit", "units", "relative", "columns", "dimensionless"}
 _REAL = {"re", "real", "r", "1", "'"}
 _IMAGINARY = {"im", "imag", "imaginary", "i", "2", "''"}
@@ -56,6 +58,7 @@ def read_heading(cell: str) -> Heading | None:
     """The meaning of a heading such as "Wavelength (µm)", "E_eV" or "Im(eps)"; None unless every word fits it."""
     text = re.sub(r"(?<=[a-z]{2})(?=Re|Im)", " ", cell[:200])
     text = unicodedata.normalize("NFKC", text).lower().translate(_PLAIN).translate(_PRIMES)
+    text = _TAGGED.sub(r"\1", text)
     unit = None
     for candidate, (_, spellings) in _UNITS.items():
         text, found = re.subn(rf"(?<![a-z])(?:{spellings})(?![a-z])", " ", text, count=1)

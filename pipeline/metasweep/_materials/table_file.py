@@ -1,13 +1,13 @@
 """Tables of n and k, or of ε, as people have them. What a table leaves open is asked for and never guessed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from metasweep._errors import InputError
-from metasweep._materials.cells import Line, read_columns, split_lines
-from metasweep._materials.dispersion import Dispersion, Samples, positive_loss
+from metasweep._materials.cells import Line, number_in, read_columns
+from metasweep._materials.dispersion import Curves, Samples
 from metasweep._materials.headings import OPTICAL, SPECTRAL, Heading, quantity_of, read_heading, read_loose_headings
 from metasweep._spelling import brief, suggest
 from metasweep._units import convert
@@ -17,6 +17,8 @@ Headings = list[Heading | None]
 _SKIP = "skip"
 _NAME_COLUMNS = 'name them in the material, as in columns = ["wavelength", "n", "k"] or ["energy", "eps1", "eps2"]'
 _MAX_TEXT_LINES = 2000
+_PADDING = {"", "-", "--", "nan", "na", "n/a", "#n/a"}
+_OTHER_PART = {"n": "k", "k": "n", "eps1": "eps2", "eps2": "eps1"}
 
 
 @dataclass
@@ -35,19 +37,29 @@ class _Block:
         return sorted(cell.lower() for cell, heading in cells if heading) in (["n", "wl"], ["k", "wl"])
 
 
-def parse_table(text: str, unit: str | None, columns: Sequence[str] | None, loss_sign: str | None) -> Dispersion:
-    blocks = _blocks(split_lines(text))
+def has_header(lines: list[Line]) -> bool:
+    return any(map(_headings, [line for line in lines if not line.is_data][:_MAX_TEXT_LINES]))
+
+
+def parse_table(
+    lines: list[Line], unit: str | None, columns: Sequence[str] | None, part: tuple[str, str] | None = None
+) -> Curves:
+    """The curves of a table. `part` is (n, eps1) for the first of a pair of files, and (k, eps2) for the second."""
+    blocks = _blocks(lines)
     if columns:
         if len(blocks) > 1:
             raise InputError("`columns` cannot name the columns of a table with several headers; remove it")
-        blocks[0].headings = _named(columns, blocks[0].headings)
-    curves: dict[str, Samples] = {}
+        named = _named(columns, blocks[0].headings)
+        blocks[0].headings = _for_part(named, part, blocks[0]) if part else named
+    elif part and not blocks[0].headings:
+        blocks[0].headings = _implied(blocks[0], unit, part[0])
+    curves: Curves = {}
     for block in blocks:
         for quantity, samples in _curves(block, unit):
             if quantity in curves:
                 raise InputError(f"{quantity} is given twice; remove one, or mark it as {_SKIP!r} in `columns`")
             curves[quantity] = samples
-    return _dispersion(curves, loss_sign)
+    return curves
 
 
 def _blocks(lines: list[Line]) -> list[_Block]:
@@ -68,13 +80,13 @@ def _blocks(lines: list[Line]) -> list[_Block]:
             if block.rows and headings != block.headings:
                 blocks.append(_Block())
             blocks[-1].header, blocks[-1].headings = line, headings
-        elif line.is_data or (line.starts_with_number and (block.rows or block.header)):
+        elif line.is_data or ((line.starts_with_number or _is_padded(line)) and (block.rows or block.header)):
             if footer:
                 raise InputError(f"line {footer.number}, {brief(footer.text)}, is neither numbers nor a header")
             block.rows.append(line)
         elif not block.rows:
             block.notes.append(line)
-        elif not line.is_comment:
+        elif not line.is_comment and not all(map(_is_padding, line.cells)):
             footer = footer or line
     if not all(block.rows for block in blocks):
         raise InputError("found no rows of numbers; expected columns such as wavelength (nm), n, k")
@@ -110,25 +122,85 @@ def _named(columns: Sequence[str], found: Headings) -> Headings:
     return [heading or Heading(_SKIP) for heading in headings]
 
 
+def _for_part(named: Headings, part: tuple[str, str], block: _Block) -> Headings:
+    """`columns` describes both files of a pair: each has its own part where it names n or k."""
+    optical = [heading for heading in named if heading and heading.quantity in OPTICAL]
+    if len(optical) > 1:
+        is_whole = len(block.rows[0].cells) >= len(named)
+        return [heading for heading in named if is_whole or heading not in optical or heading.quantity in part]
+    stated = [heading for heading in block.headings if heading and heading.quantity in OPTICAL]
+    name = optical[0].quantity
+    own = stated[0] if len(stated) == 1 else Heading(name if name in part else _OTHER_PART[name])
+    return [own if heading in optical else heading for heading in named]
+
+
+def _implied(block: _Block, unit: str | None, quantity: str) -> Headings:
+    """The two columns of a file of a pair that has no header."""
+    if block.notes and not (last := block.notes[-1]).is_data:
+        # A header that is not understood may well announce something else, such as an absorption coefficient.
+        first, *rest = read_loose_headings(last.text) or [None]
+        if first and first.quantity in SPECTRAL and rest:
+            raise InputError(
+                f"the header {brief(last.text)} is not understood; if it means {quantity}, add "
+                'columns = ["wavelength", "n"] and the unit to the material, for both files'
+            )
+    if wide := next((row for row in block.rows if sum(map(bool, row.cells)) > 2), None):
+        raise InputError(f"line {wide.number} has more than two columns, and no header names them; {_NAME_COLUMNS}")
+    margin: Headings = [None] * (len(block.rows[0].cells) - 2)
+    return [*margin, Heading(quantity_of(unit) if unit else "wavelength"), Heading(quantity)]
+
+
 def _curves(block: _Block, unit: str | None) -> list[tuple[str, Samples]]:
     """Each optical column against the nearest spectral column on its left, or else the first."""
     _check_headings(block)
     known = {position: heading for position, heading in enumerate(block.headings) if heading}
     spectral = [position for position, heading in known.items() if heading.quantity in SPECTRAL]
+    rows = _aligned(block.rows, spectral, len(block.headings))
     curves = []
     for position, heading in known.items():
         if heading.quantity not in OPTICAL:
             continue
         against = max((other for other in spectral if other < position), default=spectral[0])
-        abscissae, values = map(np.array, read_columns(block.rows, [against, position]))
-        _check_order(block.rows, known[against].quantity, abscissae)
-        samples = Samples.in_any_order(convert(abscissae, _unit(block, known[against], unit), "um"), values)
-        clashes = (np.diff(samples.wavelengths) == 0) & (np.diff(samples.values) != 0)
-        if clashes.any() and not block.is_download:
-            twice = samples.wavelengths[1:][clashes][0]
-            raise InputError(f"duplicate rows give different {heading.quantity} at {twice:.7g} um; keep one")
+        filled = [row for row in rows if not (_is_padding(row.cell(against)) and _is_padding(row.cell(position)))]
+        if not filled:
+            raise InputError(f"the columns of {heading.quantity} hold no values; fill them in, or remove them")
+        abscissae, values = map(np.array, read_columns(filled, [against, position]))
+        _check_order(filled, known[against].quantity, abscissae)
+        wavelengths = convert(abscissae, _unit(block, known[against], unit), "um")
+        if block.is_download:
+            samples = Samples.in_any_order(wavelengths, values)
+        else:
+            samples = Samples.from_rows(heading.quantity, wavelengths, values, [row.number for row in filled])
         curves.append((heading.quantity, samples))
     return curves
+
+
+def _is_padding(cell: str) -> bool:
+    """Whether the cell could just fill up the shorter of two pairs of columns."""
+    return cell.lower() in _PADDING or number_in(cell) == 0
+
+
+def _is_padded(line: Line) -> bool:
+    """Whether the line has a pair of numbers, and else only padding."""
+    numbers = [number_in(cell) is not None for cell in line.cells if not _is_padding(cell) or number_in(cell) == 0]
+    return not line.is_comment and len(numbers) > 1 and all(numbers)
+
+
+def _aligned(rows: list[Line], spectral: list[int], width: int) -> list[Line]:
+    """The rows with their empty leading cells, which separating by spaces has lost where a pair of columns ends."""
+    full = [row for row in rows if len(row.cells) == width and row.indent is not None]
+    if len(spectral) < 2 or not full:
+        return rows
+    left = max(row.indent or 0 for row in full)
+    right = min(row.indent + len(" ".join(row.cells[: spectral[-1]])) for row in full if row.indent is not None)
+    aligned = []
+    for row in rows:
+        if len(row.cells) < width and (row.indent or 0) > left:
+            if (row.indent or 0) < right or len(row.cells) != width - spectral[-1]:
+                raise InputError(f"line {row.number} does not show which of its columns are empty; fill them with 0")
+            row = replace(row, cells=[""] * spectral[-1] + row.cells)
+        aligned.append(row)
+    return aligned
 
 
 def _check_order(rows: list[Line], quantity: str, values: np.ndarray) -> None:
@@ -151,7 +223,7 @@ def _check_headings(block: _Block) -> None:
         )
     width = len(block.headings)
     for row in block.rows:
-        if len(row.cells) > width:
+        if not row.is_from_workbook and any(map(row.has_number, range(width, len(row.cells)))):
             raise InputError(
                 f"line {row.number} has {len(row.cells)} cells, but {width} columns are named; "
                 "with decimal commas, separate the columns by semicolons"
@@ -159,7 +231,8 @@ def _check_headings(block: _Block) -> None:
     quantities = {heading.quantity for heading in block.headings if heading}
     if not (quantities >= {"n", "k"} or quantities >= {"eps1", "eps2"}):
         # A column that is not understood could be the loss.
-        for position, heading in enumerate(block.headings):
+        unnamed = [None] * (max(len(row.cells) for row in block.rows) - width)
+        for position, heading in enumerate([*block.headings, *unnamed]):
             if heading is None and any(row.has_number(position) for row in block.rows):
                 header = brief(block.header.text if block.header else "")
                 raise InputError(f"column {position + 1} of the header {header} is not understood; {_NAME_COLUMNS}")
@@ -181,21 +254,3 @@ def _unit(block: _Block, heading: Heading, given: str | None) -> str:
     if quantity_of(unit) != heading.quantity:
         raise InputError(f"unit = {unit!r} does not fit a column of {heading.quantity}")
     return unit
-
-
-def _dispersion(curves: dict[str, Samples], loss_sign: str | None) -> Dispersion:
-    if "n" in curves and ("k" in curves or "eps2" not in curves):
-        if (lowest := curves["n"].values.min()) < 0:
-            raise InputError(f"n is negative ({lowest:g}); if the table holds the permittivity, head it eps1, eps2")
-        return Dispersion(curves["n"], positive_loss("k", curves["k"], loss_sign) if "k" in curves else None)
-    if "eps1" not in curves or ("k" in curves and "eps2" not in curves):
-        raise InputError(f"the table has {' and '.join(curves)}, but needs n and k, or eps1 and eps2")
-    wavelengths, epsilon = curves["eps1"].wavelengths, curves["eps1"].values + 0j
-    if "eps2" in curves:
-        if not np.array_equal(wavelengths, curves["eps2"].wavelengths):
-            raise InputError("eps1 and eps2 must be given at the same wavelengths")
-        epsilon += 1j * positive_loss("eps2", curves["eps2"], loss_sign).values
-    index = np.sqrt(epsilon)
-    # This root stays continuous where noise takes the loss of a metal below zero.
-    index = np.where(index.real + index.imag < 0, -index, index)
-    return Dispersion(Samples(wavelengths, index.real), Samples(wavelengths, index.imag), from_permittivity=True)

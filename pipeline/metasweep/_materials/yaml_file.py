@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metasweep._errors import InputError
-from metasweep._materials.dispersion import Dispersion, Formula, Samples, positive_loss
+from metasweep._materials.dispersion import Curves, Dispersion, Formula, Samples, positive_loss
 from metasweep._materials.formulas import MOST_COEFFICIENTS
 from metasweep._spelling import brief, suggest
 
@@ -19,10 +19,10 @@ def is_yaml(text: str) -> bool:
     return re.search(r"""^[ {]*["']?DATA["']? *:""", text, re.MULTILINE) is not None and "type" in text
 
 
-def parse_yaml(text: str, loss_sign: str | None) -> Dispersion:
+def parse_yaml(text: str) -> Curves:
     blocks = _load(text).get("DATA")
     if not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):
-        raise InputError("DATA must be a list of blocks, each with a `type`")
+        raise InputError("DATA must be a list of blocks; start each with a line such as `  - type: tabulated nk`")
     curves: dict[str, Any] = {}
     for block in blocks:
         kind = " ".join(str(block.get("type", "")).split())
@@ -35,8 +35,12 @@ def parse_yaml(text: str, loss_sign: str | None) -> Dispersion:
         if twice := found.keys() & curves.keys():
             raise InputError(f"DATA gives {min(twice)} twice; keep one block")
         curves |= found
+    return curves
+
+
+def yaml_dispersion(curves: dict[str, Any], loss_sign: str | None) -> Dispersion:
     if "n" not in curves:
-        raise InputError("DATA has no refractive index n")
+        raise InputError("DATA has no refractive index n; add a block for it, or give file = [n's file, this file]")
     # Published data have noise below zero, so only a k that is never positive puts the convention in doubt.
     if "k" in curves and (loss_sign or curves["k"].values.max() <= 0):
         curves["k"] = positive_loss("k", curves["k"], loss_sign)
@@ -46,6 +50,8 @@ def parse_yaml(text: str, loss_sign: str | None) -> Dispersion:
 def _load(text: str) -> dict[str, Any]:
     """The document with every scalar as text. Aliases and deep nesting, which can be made to explode, are refused."""
     import yaml
+
+    from metasweep._yaml_errors import explain_yaml
 
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
@@ -58,7 +64,7 @@ def _load(text: str) -> dict[str, Any]:
                 raise InputError(f"the YAML is nested too deeply; the limit is {_MAX_DEPTH} levels")
         document = yaml.load(text, loader)
     except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {' '.join(str(error).split())}") from None
+        raise InputError(explain_yaml(error, text)) from None
     return document if isinstance(document, dict) else {}
 
 
@@ -77,9 +83,12 @@ def _table(block: dict[str, Any], names: str) -> dict[str, Samples]:
     rows = [_numbers("data", line) for line in str(block.get("data", "")).splitlines() if line.strip()]
     if not rows:
         raise InputError(f"the block of {names} has no `data`")
+    hint = "" if len(rows) > 1 else "; several rows need a line `data: |` above them"
     for row in rows:
         if len(row) != 1 + len(names) or row[0] <= 0:
-            raise InputError(f"each row needs a positive wavelength and {' and '.join(names)}, unlike {brief(row)}")
+            raise InputError(
+                f"each row needs a positive wavelength and {' and '.join(names)}, unlike {brief(row)}{hint}"
+            )
     wavelengths, *columns = np.array(rows).T
     return {name: Samples.in_any_order(wavelengths, column) for name, column in zip(names, columns, strict=True)}
 

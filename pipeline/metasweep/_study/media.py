@@ -61,17 +61,20 @@ class Media:
             return table
         if material.file is None:
             return None
-        path = locate(str(material.file), self._study.folder)
+        paths = {name: locate(name, self._study.folder) for name in _files(material)}
+        first, *second = (paths[name] for name in _files(material))
+        loss_sign = material.loss_sign or ("positive" if material.gain else None)
         with blame(f"{key}.file"):
-            table = read_file(path, material.unit, material.columns, material.loss_sign)
-        self.checksums[str(material.file)] = checksum(path)
+            source = [first, *second] if second else first
+            table = read_file(source, material.unit, material.columns, loss_sign, material.sheet)
+        self.checksums |= {name: checksum(path) for name, path in paths.items()}
         return table
 
     def _evaluate(self, name: str, material: Material) -> Blueprint:
         key, scope = f"materials.{name}", self._scope
         mu = scope.complex(f"{key}.mu", material.mu)
         if table := self._tables[name]:
-            index = scope.spectral(self._interpolate(key, str(material.database or material.file), table))
+            index = scope.spectral(self._interpolate(key, material.database or " and ".join(_files(material)), table))
             epsilon = combine(_square, index) if table.from_permittivity else combine(_permittivity, index, mu)
         elif material.index is not None:
             given = scope.complex(f"{key}.index", material.index)
@@ -81,7 +84,7 @@ class Media:
         else:
             epsilon = self._with_poles(key, material)
         for part, field in (("mu", mu), ("epsilon" if material.index is None else "index", epsilon)):
-            if not survey(field).any():
+            if not scope.somewhere(_is_not_zero, field):
                 raise InputError(f"{key}.{part}: must not be zero")
         return Blueprint(Medium, epsilon=epsilon, mu=mu, kappa=scope.complex(f"{key}.kappa", material.kappa))
 
@@ -113,6 +116,14 @@ class Media:
                     raise InputError(f"{where}.damping: must not be negative; for gain, use a negative strength")
                 epsilon = combine(add_term, epsilon, energy, *fields.values())
         return epsilon
+
+
+def _files(material: Material) -> list[str]:
+    return [str(name) for name in (material.file if isinstance(material.file, tuple) else [material.file])]
+
+
+def _is_not_zero(values: np.ndarray) -> np.ndarray:
+    return values != 0
 
 
 def _square(index: np.ndarray) -> np.ndarray:

@@ -23,18 +23,35 @@ from metasweep._units import SPECTRAL_UNITS
 
 
 class Drude(Part):
-    """Free carriers: adds -plasma² / (E² + i damping E) to the permittivity at photon energy E."""
+    """Free carriers: adds -plasma² / (E² + i damping E) to the permittivity at photon energy E.
+
+    Keys:
+        plasma, damping: in the material's `unit`, by default eV.
+    """
 
     plasma: Number
     damping: Number
 
 
 class Lorentz(Part):
-    """An oscillator: adds strength resonance² / (resonance² - E² - i damping E) to the permittivity."""
+    """An oscillator: adds strength resonance² / (resonance² - E² - i damping E) to the permittivity.
+
+    Keys:
+        strength: what it adds to the static permittivity.
+        resonance, damping: in the material's `unit`, by default eV.
+    """
 
     strength: Number
     resonance: Number
     damping: Number
+
+
+def _files(value: Any) -> Any:
+    if not values.is_list(value):
+        return values.path(value)
+    if len(value) != 2:
+        raise mistake(f"expected one path, or a list of two, for n and then k; not a list of {len(value)}")
+    return list_of(values.path)(value)
 
 
 def _terms(kind: type[Part]) -> Any:
@@ -43,17 +60,31 @@ def _terms(kind: type[Part]) -> Any:
 
 
 class Material(Part):
-    """One of `epsilon`, `index`, `database` and `file`; optionally `mu` and `kappa`.
+    """An isotropic material, by one of `epsilon`, `index`, `database` and `file`. Loss is a positive imaginary part.
 
-    Each constant may be a function of the vacuum wavelength in the study's length unit. `drude` and `lorentz` terms
-    add to `epsilon`, and are in `unit` (default eV). For a table, `unit`, `columns` and `loss_sign` say what its
-    header does not. `gain` says that a negative imaginary part is meant.
+    Keys:
+        epsilon: the relative permittivity.
+        index: n + ik = √(εμ).
+        database: "shelf/book/page" of refractiveindex.info, such as "main/Au/Johnson".
+        file: a table, an Excel workbook, a YAML file of refractiveindex.info, or a .MAT or .nk file of SOPRA; or a
+            list of two, for n and then k.
+        mu: the relative permeability. Default 1.
+        kappa: the chirality, with k± = k₀ (√(εμ) ± κ). Default 0.
+        gain: True says that a negative imaginary part is meant.
+        drude, lorentz: a `Drude` or `Lorentz` term, or a list of them, to add to `epsilon`.
+        unit: of a table's spectral column, or of the terms (default "eV").
+        columns: the names of a table's columns, such as ["wavelength", "n", "skip", "k"], if no header gives them.
+        loss_sign: "negative" if a table counts loss as negative; "positive" keeps its negative values.
+        sheet: the name of a workbook's sheet, if several hold tables.
+
+    `epsilon`, `index`, `mu` and `kappa` are each a number, an expression of the names in the sweep, or a function of
+    the vacuum wavelength in the study's length unit.
     """
 
     epsilon: OptionalDispersive = None
     index: OptionalDispersive = None
     database: Annotated[str | None, check(optional(values.name))] = None
-    file: Annotated[str | os.PathLike[str] | None, check(optional(values.path))] = None
+    file: Annotated[str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None, check(optional(_files))] = None
     mu: Dispersive = 1
     kappa: Dispersive = 0
     gain: StrictBool = False
@@ -62,6 +93,7 @@ class Material(Part):
     unit: Annotated[str | None, check(optional(one_of(*SPECTRAL_UNITS)))] = None
     columns: Annotated[Sequence[str] | None, check(optional(list_of(values.name)))] = None
     loss_sign: Annotated[Literal["positive", "negative"] | None, check(optional(one_of("positive", "negative")))] = None
+    sheet: Annotated[str | None, check(optional(values.name))] = None
 
     hints: ClassVar = {
         "n": "did you mean 'index'?",
@@ -83,7 +115,7 @@ class Material(Part):
             exactly_one(self, "epsilon", "index", "database", "file")
             if self.unit and not self.file:
                 raise mistake("this key belongs to a `file`, or to drude and lorentz terms", "unit")
-        for key in ("columns", "loss_sign"):
+        for key in ("columns", "loss_sign", "sheet"):
             if getattr(self, key) and not self.file:
                 raise mistake("this key belongs to a `file`", key)
         return self

@@ -124,7 +124,11 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
         return above, sheets[-1], slab(part.medium, part.thickness / 2 + plane)
 
     layers = tuple(items_of(part) for part in problem.inner)
-    thick = (items[0] for items, part in zip(layers, problem.inner, strict=True) if not getattr(part, "coherent", True))
+    thick = (
+        items[0]
+        for items, part in zip(layers, problem.inner, strict=True)
+        if isinstance(part, Layer) and not part.coherent
+    )
     slab(problem.bottom, nothing)
     tangential = signed_tangential(problem)
     return Multilayer(

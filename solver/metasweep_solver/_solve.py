@@ -13,7 +13,15 @@ from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._single_sheet import outgoing_waves
 from metasweep_solver.layers._stack import Batch, Stack, Waves
 from metasweep_solver.observables._bands import bloch_wavenumbers
-from metasweep_solver.observables._fluxes import Face, far_field, helicity_density, upward_flux, with_partner
+from metasweep_solver.observables._fluxes import (
+    Face,
+    absorbed_between,
+    far_field,
+    helicity_density,
+    upward_flux,
+    with_partner,
+)
+from metasweep_solver.observables._incoherent import incoherent_response
 from metasweep_solver.particles._tmatrices import pattern_of
 from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
@@ -132,7 +140,10 @@ def _solve_groups(
     def solved(points: np.ndarray) -> Response:
         labels, group = sets[which[points[0]]], point_groups[kind[points[0]]]
         some, own_sums, centre = take((multilayer, sums, symmetry.centre), points)
-        splitting = split(group, labels, allow_partner=request.orders is None)
+        # Orders that a thick layer traps light the rest from their own directions, which no symmetry keeps.
+        splitting = split(
+            group.trivial() if multilayer.incoherent else group, labels, allow_partner=request.orders is None
+        )
         batch = Batch(some, own_sums, centre, splitting.labels)
         response = gathered(len(points), _by_path(batch, splitting, request))
         if request.orders is not None:
@@ -149,7 +160,8 @@ def _solve_groups(
 
 def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[tuple[np.ndarray, Response]]:
     multilayer, rest = batch.multilayer, np.arange(batch.multilayer.size)
-    if len(multilayer.sheets) == 1 and multilayer.sheets[0] in multilayer.items and not request.looks_inside:
+    is_single = len(multilayer.sheets) == 1 and multilayer.sheets[0] in multilayer.items
+    if is_single and not request.looks_inside and not multilayer.incoherent:
         first, which = distinct([*multilayer.surroundings(), multilayer.azimuth, batch.centre])
         surroundings = batch if len(first) == multilayer.size else take(batch, first)
         # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
@@ -192,20 +204,24 @@ def _far_field(
 
 def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Response:
     multilayer, orders = batch.multilayer, batch.orders
-    found: list[list[Waves]] = [
-        Stack(batch, splitting, sector).waves(request.looks_inside) for sector in splitting.sectors
-    ]
+    stacks = [Stack(batch, splitting, sector) for sector in splitting.sectors]
+    if multilayer.incoherent:
+        return incoherent_response(stacks[0], request)
+    found: list[list[Waves]] = []
+    multipoles: dict[int, list[np.ndarray]] = {}
+    for stack in stacks:
+        waves, excited = stack.cut(request.looks_inside).lit_fully(stack.incident(), multilayer.from_below)
+        found.append(waves)
+        for number, coefficients in excited.items():
+            multipoles.setdefault(number, []).append(coefficients)
     response = _far_field(batch, np.arange(multilayer.size), splitting, [(w[0].up, w[-1].down) for w in found], request)
     if request.absorbed:
         pairs = zip(found, splitting.sectors, strict=True)
         rising = np.sum(
             [[upward_flux(multilayer, orders, w, sector) for w in waves[::2]] for waves, sector in pairs], 0
         )
-        # The incident half space is credited with the interference of its two waves, so that the sum is 1 - R - T.
-        entering, passing = response["incident"] - response["reflected"], response["transmitted"]
-        outermost = (passing, entering) if multilayer.from_below else (-entering, -passing)
-        planes = np.stack([outermost[0], *with_partner(rising, splitting), outermost[1]], axis=1)
-        response["absorbed"] = np.diff(planes, axis=1)
+        rising = with_partner(rising, splitting).swapaxes(0, 1)
+        response["absorbed"] = absorbed_between(rising, response, multilayer.from_below)
     if request.helicity:
         response["helicity"] = np.full((multilayer.size, len(multilayer.layers) + 2, 2, 2), np.nan + 0j)
         for i, layer in enumerate(multilayer.layers, 1):

@@ -40,6 +40,14 @@ class Waves:
     down: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class _SheetMatrices(QMatrices):
+    """With the sheet's `number`, and the `multipoles` (P, n, 4G) that the waves arriving up and down excite."""
+
+    number: int
+    multipoles: np.ndarray
+
+
 @dataclass(frozen=True)
 class Cut:
     """A stack as `parts`, and the `planes` of interest: the number of parts above each, and its slab."""
@@ -49,9 +57,18 @@ class Cut:
 
     def lit(self, incident: np.ndarray, from_below: bool) -> list[Waves]:
         """The waves in each plane, for the `incident` ones (P, 2G, r)."""
+        return self.lit_fully(incident, from_below)[0]
+
+    def lit_fully(self, incident: np.ndarray, from_below: bool) -> tuple[list[Waves], dict[int, np.ndarray]]:
+        """The waves, and by their numbers the multipoles (P, n, r) of the sheets that are not repeated."""
         up, down = illuminate(self.parts, incident, from_below)
         shape = (len(incident), -1, 2, incident.shape[2])
-        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in self.planes]
+        multipoles = {
+            part.number: part.multipoles @ np.concatenate([up[i + 1], down[i]], axis=1)
+            for i, part in enumerate(self.parts)
+            if isinstance(part, _SheetMatrices)
+        }
+        return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in self.planes], multipoles
 
 
 @dataclass(frozen=True)
@@ -110,14 +127,12 @@ class Stack:
         sums = self.batch.sums[sheet.number]
         add_coupling(returns, sums.values, sums.index, basis)
         everywhere = np.arange(multilayer.size)
-        total = emitted @ Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
+        multipoles = Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
+        total = emitted @ multipoles
         total[:, np.arange(waves), np.arange(waves)] += 1
         up, down = slice(waves // 2), slice(waves // 2, None)
-        return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
-
-    def waves(self, inside: bool) -> list[Waves]:
-        """The waves that the sector's incident ones excite in the planes of `cut`."""
-        return self.cut(inside).lit(self.incident(), self.batch.multilayer.from_below)
+        blocks = total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down]
+        return _SheetMatrices(*blocks, sheet.number, multipoles)
 
     def cut(self, inside: bool) -> Cut:
         """With planes at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""

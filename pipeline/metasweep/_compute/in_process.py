@@ -1,47 +1,152 @@
-"""Solving a study in this process, into a Dataset."""
+"""Computing jobs into memory, block after block, in this process."""
 
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
+from metasweep._cache.cache import DiskCache
+from metasweep._cache.cache_folder import CacheFolder
 from metasweep._cache.memo import MemoryMemo
+from metasweep._compute.blas import one_blas_thread
 from metasweep._compute.job import Job
-from metasweep._errors import AccuracyWarning
-from metasweep._study import StudyLike
+from metasweep._compute.spot_check import SpotCheck
+from metasweep._errors import AccuracyWarning, InputError, RunError
+from metasweep._layout import GOOD, BlockResult, Layout
+from metasweep._study import StudyLike, resolve
 from metasweep._tally import Tally
+from metasweep._text import count_text, size_text
+
+# The size of R, T, A, cd, status and reason, which every result has.
+_LEAST_BYTES_PER_POINT = 107
+_SURELY_FITS = 2**28
+
+
+@dataclass(frozen=True)
+class Computed:
+    """Every variable of a layout, and the messages of the exceptions that failed points."""
+
+    layout: Layout
+    arrays: dict[str, np.ndarray]
+    failures: Sequence[str] = ()
+
+    def doubts(self) -> list[str]:
+        """A warning, or nothing if every point is good."""
+        if (self.arrays["status"] == GOOD).all():
+            return []
+        tally = Tally.of(self.arrays["status"], self.arrays["reason"])
+        return ["\n".join([*tally.lines(self.layout.points), *self.failures[:3]])]
+
+    def dataset(self) -> xr.Dataset:
+        layout = self.layout
+        variables = {
+            name: ((*layout.axes, *variable.trailing), self.arrays[name], variable.attrs)
+            for name, variable in layout.variables.items()
+        }
+        coords = {name: (each.dims, each.values, each.attrs) for name, each in layout.coords.items()}
+        return xr.Dataset(variables, coords, layout.attrs)
+
+
+class InProcess:
+    """Computes job after job, and keeps the T-matrices and lattice sums that they share."""
+
+    def __init__(self, cache: CacheFolder | None = None) -> None:
+        self.cache = cache
+        self._disk = DiskCache(cache) if cache else None
+        self._memo = MemoryMemo(self._disk) if self._disk else MemoryMemo()
+
+    def compute(self, job: Job, advance: Callable[[int], None] | None = None) -> Computed:
+        """`advance` is told the number of points of each block that is done."""
+        layout, failures = job.layout, list[str]()
+        require_room(layout.points, layout.nbytes)
+        try:
+            arrays = {
+                name: np.empty((*layout.shape, *variable.trailing.values()), variable.dtype)
+                for name, variable in layout.variables.items()
+            }
+        except MemoryError:
+            raise _too_large(layout.points, layout.nbytes) from None
+        for block, result in self.blocks(job, range(layout.blocks)):
+            failures += result.failures
+            region = layout.region(block)
+            for name, values in result.arrays.items():
+                arrays[name][region] = values
+            if advance:
+                advance(result.arrays["status"].size)
+        return Computed(layout, arrays, list(dict.fromkeys(failures)))
+
+    def blocks(self, job: Job, numbers: Sequence[int]) -> Iterator[tuple[int, BlockResult]]:
+        """The blocks with these numbers, in any order."""
+        for block in numbers:
+            yield block, self.block(job, block)
+
+    def block(self, job: Job, block: int) -> BlockResult:
+        try:
+            with one_blas_thread():
+                result = job.compute(block, self._memo)
+        except MemoryError as error:
+            raise RunError(
+                f"there is not enough memory to solve one point ({error}); free some, lower lmax or g_max in "
+                "[numerics], or raise its tolerance. `metasweep check` says how much is needed"
+            ) from error
+        if self._disk:
+            self._disk.flush()
+        return result
+
+    def spot_check(self, job: Job) -> SpotCheck | None:
+        if not job.has_spot_check:
+            return None
+        try:
+            with one_blas_thread():
+                found = job.spot_check(self._memo)
+        except MemoryError:
+            warn(["there is not enough memory for the spot check, so the pinned truncation is not checked"])
+            return None
+        if self._disk:
+            self._disk.flush()
+        return found
+
+    def result(self, job: Job, computed: Computed) -> tuple[xr.Dataset, list[str]]:
+        """The Dataset of a job with its spot check, and the warnings that go with it."""
+        result, doubts = computed.dataset(), computed.doubts()
+        if check := self.spot_check(job):
+            result.attrs |= check.attrs
+            doubts += check.lines()
+        return result, doubts
+
+
+def require_room(points: int, size: int = 0) -> None:
+    """Refuse a result of this `size` in bytes, by default the least that it can have, if no memory could hold it."""
+    if (size := size or points * _LEAST_BYTES_PER_POINT) > _SURELY_FITS:
+        import psutil
+        from distributed.system import memory_limit
+
+        if size > memory_limit() + psutil.swap_memory().total:
+            raise _too_large(points, size)
+
+
+def _too_large(points: int, size: int) -> InputError:
+    return InputError(
+        f"sweep: the result of {count_text(points, 'point')} takes {size_text(size)} or more, which does not fit in "
+        "memory; use metasweep.run or `metasweep run`, which write it to a store block by block"
+    )
+
+
+def warn(messages: Sequence[str]) -> None:
+    """For public functions to call, so that the warnings point to their callers."""
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def solve(study: StudyLike) -> xr.Dataset:
-    """Compute a study in this process, with no cluster, store or persistent cache.
-
-    Args:
-        study: The path of a study file, a `Study`, or a mapping with the file's structure.
-
-    Raises:
-        InputError: The study is wrong, or none of its points is possible.
-
-    Warns:
-        AccuracyWarning: Some points are flagged or failed.
-    """
-    job = Job(study)
+    """Compute a study in this process, with no cluster, store or persistent cache."""
+    resolved, engine = resolve(study), InProcess()
+    require_room(resolved.points)
+    job = Job(resolved)
     job.check_possible()
-    layout, memo, failures = job.layout, MemoryMemo(), list[str]()
-    arrays = {
-        name: np.empty((*layout.shape, *variable.trailing.values()), variable.dtype)
-        for name, variable in layout.variables.items()
-    }
-    # Threads only slow down matrices as small as most are, and would make the last digits differ from a run's.
-    with threadpool_limits(1):
-        for block in range(layout.blocks):
-            result = job.compute(block, memo)
-            failures += result.failures
-            for name, values in result.arrays.items():
-                arrays[name][layout.region(block)] = values
-    tally = Tally.of(arrays["status"], arrays["reason"])
-    if tally.flagged or tally.failed:
-        warnings.warn("\n".join([*tally.lines(layout.points), *failures[:3]]), AccuracyWarning, stacklevel=2)
-    variables = {name: ((*layout.axes, *v.trailing), arrays[name], v.attrs) for name, v in layout.variables.items()}
-    coords = {name: (each.dims, each.values, each.attrs) for name, each in layout.coords.items()}
-    return xr.Dataset(variables, coords, layout.attrs)
+    warn(job.warnings)
+    result, doubts = engine.result(job, engine.compute(job))
+    warn(doubts)
+    return result

@@ -98,6 +98,10 @@ def evaluate(node: ast.expr, lookup: Callable[[str], Field], *, complex_roots: b
     return visit(node)
 
 
+def names_in(node: ast.expr) -> set[str]:
+    return {ast.unparse(part) for part in ast.walk(node) if isinstance(part, ast.Name | ast.Attribute)}
+
+
 def real_or_nan(values: np.ndarray) -> np.ndarray:
     return np.where(values.imag == 0, values.real, np.nan)
 

@@ -1,7 +1,7 @@
 """The `[sweep]` table as a grid: its axes, the values of its names, and its coordinates."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +33,7 @@ class Grid:
     """`columns` has every entry of the sweep, and `cell.angle` for each column of labelled rows.
 
     The names in `at` take their values (P,) from there, and share the first axis, `dim`. `listed` has, for each,
-    the position (P,) of every point among the values of its column.
+    the position (P,) of every point among the values of its column. They need not be in the sweep.
     """
 
     def __init__(
@@ -49,6 +49,8 @@ class Grid:
         self.columns: dict[str, Column] = {}
         self.listed: dict[str, np.ndarray] = {}
         self.dim = dim
+        self._added: list[str] = []
+        self._uneven = {name for name, entry in sweep.items() if is_joined(entry)} - set(at or ())
         if len(axes := [entry for entry in sweep.values() if _is_axis(entry)]) > limits.AXES:
             raise InputError(f"sweep: {len(axes)} axes are too many; the limit is {limits.AXES}")
         self.defaulted = [name for name in ("theta", "phi") if name not in sweep]
@@ -63,7 +65,7 @@ class Grid:
         self._check_light()
 
     def _add(self, name: str, entry: Any) -> None:
-        if not name.isidentifier() or name.startswith("_") or name == "pi":
+        if not _is_name(name):
             raise InputError(
                 f"sweep.{name}: choose another name, of letters, digits and _, that starts with a letter and is not pi"
             )
@@ -93,10 +95,9 @@ class Grid:
         # A column of labelled rows comes after its axis, so that its own values replace those of the rows.
         for name in sorted(at, key=lambda name: "." in name):
             if name not in self.columns:
-                remedy = suggest(name, self.columns)
-                if name in SPECTRAL_NAMES:
-                    remedy = f"this study's light is given by its {self.spectral}"
-                raise InputError(f"{brief(name)} is not a name in [sweep]; {remedy}")
+                self._added.append(name)
+                if name in SPECTRAL_NAMES or not _is_name(name):
+                    self.check_added(())
             if members := [member for member in self.columns if member.startswith(f"{name}.")]:
                 rows = {label: row for row, label in enumerate(self.columns[name].values.tolist())}
                 if unknown := [label for label in map(str, at[name].tolist()) if label not in rows]:
@@ -108,6 +109,14 @@ class Grid:
                 self.columns[name] = Column(name, distinct)
         others = {name: size for name, size in self.axes.items() if name not in at}
         self.axes = {self.dim: len(next(iter(at.values())))} | others
+
+    def check_added(self, used: Collection[str]) -> None:
+        """Refuse a listed name that is neither in the sweep nor `used`."""
+        for name in (name for name in self._added if name not in used):
+            remedy = suggest(name, [known for known in self.columns if known not in self._added])
+            if name in SPECTRAL_NAMES:
+                remedy = f"this study's light is given by its {self.spectral}"
+            raise InputError(f"{brief(name)} is not a name in [sweep]; {remedy}")
 
     def _add_rows(self, name: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
         for key in dict.fromkeys(key for row in rows.values() for key in row):
@@ -153,7 +162,8 @@ class Grid:
             axis, values = column.axis, column.values
             if axis in self.listed:
                 axis, values = self.dim, values[self.listed[axis]]
-            found[name.replace(".", "_")] = Coordinate((axis,) if axis else (), values, {"units": units.get(name, "1")})
+            attrs = {"units": units.get(name, "1")} | ({"spacing": "uneven"} if axis in self._uneven else {})
+            found[name.replace(".", "_")] = Coordinate((axis,) if axis else (), values, attrs)
         return found
 
 
@@ -168,6 +178,10 @@ def _spectral_name(sweep: Mapping[str, Any]) -> str:
         if closest(name, SPECTRAL_NAMES):
             raise InputError(f"{problem}; for {brief(name)}, {suggest(name, SPECTRAL_NAMES)}")
     raise InputError(problem)
+
+
+def _is_name(name: str) -> bool:
+    return name.isidentifier() and not name.startswith("_") and name != "pi"
 
 
 def _is_axis(entry: Any) -> bool:

@@ -20,7 +20,7 @@ from metasweep._study.model.description import plain, portable
 from metasweep._study.names import check_names, unused_axes
 from metasweep._study.scope import Scope
 from metasweep._study.stack import Stack
-from metasweep_solver import Problem
+from metasweep_solver import Cone, Cylinder, Problem, Revolution, Ring, Spheroid
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 Region = tuple[slice, ...]
@@ -29,6 +29,8 @@ Truncation = tuple[np.ndarray | None, np.ndarray | None, np.ndarray]
 # A dimension for listed points that no name in [sweep] can have.
 HIDDEN_DIM = "_point"
 
+_BODIES_OF_REVOLUTION = (Cone, Cylinder, Revolution, Ring, Spheroid)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Resolved:
@@ -36,9 +38,9 @@ class Resolved:
 
     The `listed` names take their values point by point, along the first axis. `wavelengths` (F,) are in vacuum, one
     for each value of the coordinate `spectral`. `depends` has the axes, longer than 1, along which each of "tmatrix",
-    "lattice_sum" and "azimuth" varies. Nothing varies with the `unused` names. `advice` has warnings about the files
-    that were read. `blueprint` and `truncation` are what `problem` and `numerics` evaluate. A `held` truncation is
-    given in full, but is to be solved by the methods that the study's own `numerics` lead to.
+    "lattice_sum" and "azimuth" varies. Nothing varies with the `unused` names, and the `counts` take only whole
+    numbers. `advice` has warnings. `blueprint` and `truncation` are what `problem` and `numerics` evaluate. A `held`
+    truncation is given in full, but is to be solved by the methods that the study's own `numerics` lead to.
     """
 
     study: Study
@@ -49,6 +51,7 @@ class Resolved:
     checksums: dict[str, str]
     depends: dict[str, frozenset[str]]
     unused: tuple[str, ...]
+    counts: frozenset[str]
     listed: tuple[str, ...]
     advice: tuple[str, ...]
     _portable: Study
@@ -182,6 +185,7 @@ def resolve(
     blocks = sum(isinstance(part, Repeat) for part in study.layers)
     if "bands" in study.output.quantities and blocks != 1:
         raise InputError(f"output.quantities: 'bands' needs exactly one `repeat` block in [[layers]], not {blocks}")
+    grid.check_added(scope.used)
     check_names(grid, scope.used, study.output.quantities)
     return Resolved(
         study=study,
@@ -190,8 +194,9 @@ def resolve(
         wavelengths=grid.spectrum(study.length_unit)[grid.listed.get(grid.spectral, slice(None))],
         coords=grid.coordinates(scope.inferred_units),
         checksums=stack.checksums,
-        depends=_dependencies(stack, lmax, list(grid.axes)),
+        depends=_dependencies(stack, lmax, g_max, list(grid.axes)),
         unused=_unused(grid, scope.used),
+        counts=frozenset(scope.counts),
         listed=tuple(grid.listed),
         advice=tuple(dict.fromkeys(scope.advice)),
         _portable=portable(study, scope.function_checksums),
@@ -218,15 +223,27 @@ def _numerics(study: Study, scope: Scope) -> tuple[Field | None, Field | None, F
     return lmax, g_max, tolerance
 
 
-def _dependencies(stack: Stack, lmax: Field | None, names: list[str]) -> dict[str, frozenset[str]]:
+def _dependencies(stack: Stack, lmax: Field | None, g_max: Field | None, names: list[str]) -> dict[str, frozenset[str]]:
     problem = stack.problem.parts
     hosts = [layer.parts["medium"] for layer in stack.arrays.values()]
     particles = [particle.parts for layer in stack.arrays.values() for particle in layer.parts["particles"]]
     shared = [problem["k0"], hosts, lmax]
     light = [problem["theta"], problem["phi"], problem["bottom" if problem["from_below"] else "top"]]
+    positions = [particle["position"] for particle in particles]
+    # The T-matrix of a body of revolution holds its image in the films.
+    has_image = g_max is None and any(particle["shape"].kind in _BODIES_OF_REVOLUTION for particle in particles)
+    films = [problem["top"], problem["bottom"], _films(problem["inner"]), [place.entries[2] for place in positions]]
     parts = {
-        "tmatrix": [shared, [particle["shape"] for particle in particles]],
-        "lattice_sum": [shared, light, problem["lattice"], [particle["position"] for particle in particles]],
+        "tmatrix": [shared, [particle["shape"] for particle in particles], films if has_image else None],
+        "lattice_sum": [shared, light, problem.get("numerical_aperture"), problem["lattice"], positions],
         "azimuth": [problem["phi"]],
     }
     return {piece: frozenset(names[axis] for axis in varying_axes(inputs)) for piece, inputs in parts.items()}
+
+
+def _films(parts: tuple[Blueprint, ...]) -> list[Any]:
+    """The media and thicknesses of layers, with the counts of their blocks."""
+    return [
+        (_films(keys["layers"]), keys["count"]) if "layers" in keys else (keys["medium"], keys["thickness"])
+        for keys in (part.parts for part in parts)
+    ]

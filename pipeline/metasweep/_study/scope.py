@@ -31,6 +31,7 @@ class Scope:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.used: set[str] = set()
+        self.counts: set[str] = set()
         self.advice: list[str] = []
         self.function_checksums: dict[int, str] = {}
         self._units: defaultdict[str, set[str]] = defaultdict(set)
@@ -92,7 +93,10 @@ class Scope:
             nearest = np.rint(values)
             return (np.abs(values - nearest) < 1e-9) & (nearest >= low) & (nearest <= high)
 
-        return combine(_as_integer, self.setting(key, value, valid, f"a whole number from {low} to the limit {high:,}"))
+        field = self.setting(key, value, valid, f"a whole number from {low} to the limit {high:,}")
+        if isinstance(value, str):
+            self.counts.update(expressions.names_in(expressions.parse(value)))
+        return combine(_as_integer, field)
 
     def sample(self, key: str, function: Callable[[Any], Any], *, vectorized: bool) -> np.ndarray:
         """A user's function at each wavelength: (F,) if `vectorized`, else (F, ...)."""

@@ -33,7 +33,7 @@ def check_names(grid: Grid, used: Collection[str], quantities: Collection[str]) 
         if stored in taken:
             raise InputError(f"sweep.{name}: the result already uses the name {stored!r}; choose another")
         taken.add(stored)
-        if any(name in (use, use.split(".")[0]) for use in used):
+        if name in grid.defaulted or any(name in (use, use.split(".")[0]) for use in used):
             continue
         if name in _MISPLACED:
             raise InputError(f"sweep.{name}: nothing uses this name; {_MISPLACED[name]}")

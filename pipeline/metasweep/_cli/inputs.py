@@ -4,11 +4,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from metasweep._errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 app = typer.Typer()
 
@@ -17,7 +20,7 @@ _MOST_ROWS = 25
 
 @app.command()
 def materials(
-    search: Annotated[list[str], typer.Argument(help="Words of a shelf, book or page, such as: Au Johnson.")],
+    search: Annotated[list[str], typer.Argument(help="A name, a formula or an author, such as: fused silica.")],
     wavelength: Annotated[
         float | None, typer.Option(metavar="NM", help="List only entries that cover this wavelength, with n and k.")
     ] = None,
@@ -60,36 +63,62 @@ def tmatrix(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A value of an axis of the particle. Repeatable.")
     ] = None,
     lmax: Annotated[int | None, typer.Option(help="Default: the study's, or else from the particle's size.")] = None,
+    basis: Annotated[
+        str | None, typer.Option(help="Of the file: parity or helicity. Default: parity, unless the medium is chiral.")
+    ] = None,
+    multipoles: Annotated[
+        bool, typer.Option("--multipoles", help="Also split the cross sections by multipole.")
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write one particle's T-matrix over the spectral axis, and print its cross sections."""
-    import numpy as np
-
     from metasweep._analysis.selection import parse_selections
     from metasweep._compute.particle import check_target, isolate
     from metasweep._tmatrix_files.series import degree_of
 
     if output:
         check_target(output, overwrite)
+    elif basis:
+        raise InputError(f"--basis {basis} is that of the file to write; add -o OUT.tmat.h5")
     with warnings.catch_warnings(record=True) as caught:
         isolated = isolate(study, layer, particle, lmax, parse_selections(sel or []))
-    for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
-    count, modes, _ = isolated.matrices.shape
+        if output:
+            isolated.write(output, basis)
+        areas = None if isolated.obstacle else isolated.cross_sections(multipoles=True).mean("polarization")
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"warning: {message}", file=sys.stderr)
+    count = isolated.spectrum.size
     if output:
-        isolated.write(output)
-        print(f"Wrote {output}: {count} T-{'matrix' if count == 1 else 'matrices'} at lmax {degree_of(modes)}")
-    if not isolated.has_cross_sections:
-        print("The particle's layer absorbs, so cross sections are not defined.")
+        degree = degree_of(isolated.matrices.shape[-1])
+        print(f"Wrote {output}: {count} T-{'matrix' if count == 1 else 'matrices'} at lmax {degree}")
+    if areas is None:
+        print(f"No cross sections: {isolated.obstacle}.")
         return
-    areas, spectrum = isolated.cross_sections().mean("polarization"), isolated.spectrum
-    values = np.column_stack([np.atleast_1d(column) for column in (spectrum, *areas.values())])
-    shown = values[np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int)]
     print(f"Cross sections in {isolated.length_unit}^2, averaged over orientation and polarization:")
-    header = (f"{spectrum.name} ({spectrum.attrs['units']})", *map(str, areas))
+    _print_spectra(isolated.spectrum, {name: areas[name] for name in ("extinction", "scattering", "absorption")})
+    for name in ("extinction", "scattering") if multipoles else ():
+        print(f"\n{name.capitalize()} by electric and magnetic dipoles and quadrupoles, and all higher multipoles:")
+        _print_spectra(isolated.spectrum, _lowest_multipoles(areas[f"multipole_{name}"]))
+    if count > _MOST_ROWS:
+        print(f"These are {_MOST_ROWS} of {count} rows; metasweep.cross_sections gives all.")
+
+
+def _lowest_multipoles(shares: "xr.DataArray") -> dict[str, "xr.DataArray"]:
+    columns = {
+        kind[0].upper() + letter: shares.sel(multipole_type=kind, degree=slice(degree, degree)).sum("degree")
+        for degree, letter in enumerate("DQ", 1)
+        for kind in ("electric", "magnetic")
+    }
+    return columns | {"higher": shares.sel(degree=slice(3, None)).sum(("multipole_type", "degree"))}
+
+
+def _print_spectra(spectrum: "xr.DataArray", columns: dict[str, "xr.DataArray"]) -> None:
+    import numpy as np
+
+    values = np.column_stack([np.atleast_1d(column) for column in (spectrum, *columns.values())])
+    shown = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)]
+    header = (f"{spectrum.name} ({spectrum.attrs['units']})", *columns)
     _print_table([header, *(tuple(f"{value:.6g}" for value in row) for row in shown)], str.rjust)
-    if len(shown) < count:
-        print(f"These are {len(shown)} of {count} rows; metasweep.cross_sections gives all.")
 
 
 def _print_table(rows: list[tuple[str, ...]], pad: Callable[[str, int], str]) -> None:

@@ -1,9 +1,9 @@
-"""One particle of a study on its own: its T-matrix and cross sections over the spectral axis."""
+"""The calls that pick one particle of a study, for its T-matrix and cross sections over the spectral axis."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,45 +11,56 @@ import numpy as np
 import xarray as xr
 
 import metasweep_solver as kernel
+from metasweep._compute.isolated import Isolated
 from metasweep._errors import AccuracyWarning, InputError
 from metasweep._spelling import brief, listing
-from metasweep._study import Resolved, StudyLike, limits, resolve
-from metasweep._study.fields import Blueprint, varying_axes
-from metasweep._tmatrix_files.series import degree_of, require_room, standard_modes, to_standard_order
-from metasweep._tmatrix_files.writer import Scatterer, write_tmat
-from metasweep_solver import (
-    far_field_lmax,
-    half_widths,
-    is_lossless,
-    isolated_tmatrices,
-    mean_cross_sections,
-    media_of,
-    wavenumbers,
-)
+from metasweep._study import Resolved, Study, StudyLike, as_study, limits, resolve
+from metasweep._study.fields import Blueprint, Components, varying_axes
+from metasweep._study.given_tmatrices import FromFiles
+from metasweep._tmatrix_files.series import require_room
+from metasweep_solver import far_field_lmax, half_widths, media_of
 
-_HELICITIES = ["plus", "minus"]
+_WITHOUT_TMATRIX = {kernel.Box: "box", kernel.EllipticCylinder: "elliptic_cylinder", kernel.Prism: "prism"}
 
 
 def tmatrix(
-    study: StudyLike, layer: int | None = None, particle: int = 0, lmax: int | None = None, **selection: Any
+    study: StudyLike,
+    layer: int | None = None,
+    particle: int = 0,
+    lmax: int | None = None,
+    *,
+    basis: str | None = None,
+    **selection: Any,
 ) -> xr.DataArray:
     """A particle's T-matrix in its layer's medium, turned by its `rotation`, over the spectral axis.
 
     `layer` is an index into the study's layers, by default that of the only one with particles; `particle` counts
     through that layer or block. `selection` picks a value of every other axis that the particle depends on. `lmax`
-    defaults to the study's, or else follows from the size. The basis is helicity, in the order of `.tmat.h5` files.
+    defaults to the study's, or else follows from the size. `basis` is "helicity" (default) or "parity". The modes are
+    in the order of `.tmat.h5` files.
     """
-    return isolate(study, layer, particle, lmax, selection).labelled()
+    study = as_study(study)
+    basis = _option(study, selection, "basis", basis)
+    return isolate(study, layer, particle, lmax, selection).labelled(basis)
 
 
 def cross_sections(
-    study: StudyLike, layer: int | None = None, particle: int = 0, lmax: int | None = None, **selection: Any
+    study: StudyLike,
+    layer: int | None = None,
+    particle: int = 0,
+    lmax: int | None = None,
+    *,
+    multipoles: bool | None = None,
+    **selection: Any,
 ) -> xr.Dataset:
     """A particle's extinction, scattering and absorption, averaged over orientations, for each incident helicity.
 
-    The arguments are those of `tmatrix`.
+    `multipoles=True` adds `multipole_extinction`, `multipole_scattering` and `multipole_absorption`, which split each
+    along `multipole_type` and `degree`. The other arguments are those of `tmatrix`.
     """
-    return isolate(study, layer, particle, lmax, selection).cross_sections()
+    study = as_study(study)
+    multipoles = _option(study, selection, "multipoles", multipoles)
+    return isolate(study, layer, particle, lmax, selection).cross_sections(multipoles=bool(multipoles))
 
 
 def write_tmatrix(
@@ -60,11 +71,25 @@ def write_tmatrix(
     lmax: int | None = None,
     *,
     overwrite: bool = False,
+    basis: str | None = None,
     **selection: Any,
 ) -> None:
-    """Write a particle's T-matrices to a `.tmat.h5` file. The other arguments are those of `tmatrix`."""
+    """Write a particle's T-matrices to a `.tmat.h5` file.
+
+    `basis` is by default "parity", or "helicity" in a chiral medium. The other arguments are those of `tmatrix`.
+    """
     check_target(Path(path), overwrite)
-    isolate(study, layer, particle, lmax, selection).write(Path(path))
+    study = as_study(study)
+    basis = _option(study, selection, "basis", basis)
+    isolate(study, layer, particle, lmax, selection).write(Path(path), basis)
+
+
+def _option(study: Study, selection: dict[str, Any], name: str, value: Any) -> Any:
+    """The value of a keyword, unless the study has an axis of that name: then it joins the selection."""
+    if value is None or name not in study.sweep:
+        return value
+    selection[name] = value
+    return None
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -76,77 +101,37 @@ def check_target(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} exists; pass --overwrite (in Python, overwrite=True) to replace it")
 
 
-@dataclass(frozen=True, eq=False)
-class Isolated:
-    """`matrices` (F, N, N), in the kernel's order, at the vacuum `wavelengths` (F,) that `spectrum` labels."""
-
-    particle: kernel.Particle
-    host: kernel.Medium
-    k0: np.ndarray
-    matrices: np.ndarray
-    wavelengths: np.ndarray
-    spectrum: xr.DataArray
-    length_unit: str
-
-    def labelled(self) -> xr.DataArray:
-        lmax = degree_of(self.matrices.shape[-1])
-        l, m = standard_modes(lmax)
-        labels = {"l": l, "m": m, "polarization": np.tile(_HELICITIES, len(l) // 2)}
-        sides = ("scattered", "incident")
-        coords = {f"{name}_{side}": (side, values) for side in sides for name, values in labels.items()}
-        values = self._over_spectrum(to_standard_order(self.matrices, "helicity"), sides, "1")
-        return values.assign_coords(coords).assign_attrs(basis="helicity", lmax=lmax).rename("tmatrix")
-
-    @property
-    def has_cross_sections(self) -> bool:
-        return bool(is_lossless(self.host).all() and np.all(wavenumbers(self.host, self.k0).real > 0))
-
-    def cross_sections(self) -> xr.Dataset:
-        if not self.has_cross_sections:
-            raise InputError(
-                "cross sections are defined only in a transparent medium, and the particle's layer absorbs"
-            )
-        extinction, scattering = mean_cross_sections(self.matrices, self.host, self.k0)
-        areas = {"extinction": extinction, "scattering": scattering, "absorption": extinction - scattering}
-        unit = f"{self.length_unit}^2"
-        variables = {name: self._over_spectrum(area, ("polarization",), unit) for name, area in areas.items()}
-        return xr.Dataset(variables, coords={"polarization": _HELICITIES})
-
-    def write(self, path: Path) -> None:
-        write_tmat(path, self.matrices, self.wavelengths, self.length_unit, self.host, _scatterer(self.particle))
-
-    def _over_spectrum(self, values: np.ndarray, dims: tuple[str, ...], unit: str) -> xr.DataArray:
-        return xr.DataArray(
-            values.reshape(self.spectrum.shape + values.shape[1:]),
-            dims=(*self.spectrum.dims, *dims),
-            coords={self.spectrum.name: self.spectrum},
-            attrs={"units": unit},
-        )
-
-
 def isolate(
     study: StudyLike, layer: int | None, particle: int, lmax: int | None, selection: Mapping[str, Any]
 ) -> Isolated:
     resolved = resolve(study, periodic=False)
     place = _choose(resolved.blueprint.parts["inner"], layer, particle)
+    shape = place[0].parts["shape"]
+    if name := _WITHOUT_TMATRIX.get(shape.kind):
+        raise InputError(
+            f"a particle of shape = {name!r} has no T-matrix and no cross sections, because it is solved only as part "
+            "of a patterned layer; choose a sphere or a body of revolution, or give its T-matrix as a file"
+        )
+    for advice in resolved.advice:
+        # The rest is about the stack and its light, which a particle on its own does not see.
+        if re.match(r"materials\.|\S+\.particles\[\d+\]\.file:", advice):
+            warnings.warn(advice, AccuracyWarning, stacklevel=3)
     region = _region(resolved, place, lmax is None, selection)
     (body, host), k0 = resolved.evaluate((place, resolved.blueprint.parts["k0"]), region)
     pinned, _, tolerance = resolved.numerics(region)
     if lmax is None and pinned is not None:
         lmax = int(pinned.max())
     _check(body, host, k0, lmax)
-    matrices, errors = isolated_tmatrices(body, host, k0, lmax)
-    if not np.isfinite(matrices).all():
-        raise InputError("the particle has no finite T-matrix here; check its size and materials, or lower lmax")
-    if np.any(errors > tolerance):
-        message = f"the T-matrix converged only to {errors.max():.1e} of its largest entry"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    source = shape.source if isinstance(shape, FromFiles) else None
+    offset = shape.offset(place[0].parts["rotation"]) if isinstance(shape, FromFiles) else None
+    origins = resolved.evaluate(Components(offset, (3,)), region) if offset else np.zeros((len(k0), 3))
     name, coordinate = resolved.spectral, resolved.coords[resolved.spectral]
     along = dict(zip(resolved.axes, region, strict=True)).get(name, slice(None))
     spectrum = xr.DataArray(np.atleast_1d(coordinate.values)[along], dims=name, name=name, attrs=coordinate.attrs)
     if name in selection or name not in resolved.axes:
         spectrum = spectrum.squeeze()
-    return Isolated(body, host, k0, matrices, resolved.wavelengths[along], spectrum, resolved.study.length_unit)
+    wavelengths, unit = resolved.wavelengths[along], resolved.study.length_unit
+    return Isolated(body, host, k0, lmax, tolerance, wavelengths, spectrum, unit, origins, source)
 
 
 def _particles(part: Blueprint) -> Iterator[tuple[Blueprint, Blueprint]]:
@@ -186,10 +171,8 @@ def _check(body: kernel.Particle, host: kernel.Medium, k0: np.ndarray, lmax: int
     shape = body.shape
     if not all(np.isfinite(array).all() for array in kernel.arrays_of((body, host))):
         raise InputError("a size or a material of the particle is not finite at the selected point")
-    if media_of(shape):
-        sizes = np.diff(shape.radii, axis=0, prepend=0) if isinstance(shape, kernel.Sphere) else half_widths(shape)
-        if np.min(sizes) <= 0:
-            raise InputError("the particle's sizes must be positive, and its radii increase, at the selected point")
+    if media_of(shape) and not _has_volume(shape):
+        raise InputError("the particle's sizes must be positive, and its radii increase, at the selected point")
     if lmax is None:
         if not media_of(shape):
             return
@@ -200,20 +183,12 @@ def _check(body: kernel.Particle, host: kernel.Medium, k0: np.ndarray, lmax: int
     require_room(len(k0), 2 * lmax * (lmax + 2))
 
 
-def _scatterer(particle: kernel.Particle) -> Scatterer:
-    shape = particle.shape
-    angles = np.degrees(particle.rotation[0])
-    turned = f", turned by the Euler angles {listing(f'{angle:g}' for angle in angles)} (degrees)" * bool(angles.any())
+def _has_volume(shape: Any) -> bool:
     match shape:
         case kernel.Sphere():
-            name, method, lengths = "sphere", "Mie theory", {"radius": np.stack(shape.radii, axis=1)}
-        case kernel.Cylinder():
-            name, method, lengths = "cylinder", "EBCM", {"radius": shape.radius, "height": shape.height}
-        case kernel.Spheroid():
-            name, method, lengths = "spheroid", "EBCM", {"radiusxy": shape.radius_xy, "radiusz": shape.radius_z}
-        case kernel.Molecule():
-            return Scatterer(f"molecule{turned}", "dipole polarizabilities")
-        case _:
-            return Scatterer(f"particle{turned}", "given T-matrix")
-    constant = {key: (value[0] if np.all(value == value[0]) else value).squeeze() for key, value in lengths.items()}
-    return Scatterer(name + turned, method, name, constant, media_of(shape))
+            return bool(np.diff(shape.radii, axis=0, prepend=0).min() > 0)
+        case kernel.Cone() if np.minimum(shape.radius_bottom, shape.radius_top).min() < 0:
+            return False
+        case kernel.Ring() if np.any((shape.inner_radius < 0) | (shape.inner_radius >= shape.radius)):
+            return False
+    return bool(np.min(half_widths(shape)) > 0)

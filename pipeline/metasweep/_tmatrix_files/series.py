@@ -6,6 +6,7 @@ Files run over l, then m, then polarization. The kernel runs over helicity, then
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -34,10 +35,9 @@ def standard_modes(lmax: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def from_standard_order(matrices: np.ndarray, basis: str) -> np.ndarray:
-    """T-matrices (F, N, N) in the order of files and in either basis, as the kernel takes them."""
-    count, modes, _ = matrices.shape
-    degree_of(modes)
-    blocks = matrices.reshape(count, modes // 2, 2, modes // 2, 2).transpose(0, 2, 1, 4, 3)
+    """T-matrices (..., N, N) in the order of files and in either basis, as the kernel takes them."""
+    degree_of(modes := matrices.shape[-1])
+    blocks = matrices.reshape(-1, modes // 2, 2, modes // 2, 2).transpose(0, 2, 1, 4, 3)
     return np.ascontiguousarray(_other_basis(blocks) if basis == "parity" else blocks).reshape(matrices.shape)
 
 
@@ -55,46 +55,71 @@ def _other_basis(blocks: np.ndarray) -> np.ndarray:
 
 
 def with_degree(matrices: np.ndarray, lmax: int) -> np.ndarray:
-    """T-matrices (F, N, N) in the kernel's order, cut or filled with zeros to another lmax."""
-    count, old, new = len(matrices), matrices.shape[-1] // 2, lmax * (lmax + 2)
+    """T-matrices (..., N, N) in the kernel's order, cut or filled with zeros to another lmax."""
+    count, old, new = math.prod(matrices.shape[:-2]), matrices.shape[-1] // 2, lmax * (lmax + 2)
     if old == new:
         return matrices
     kept = slice(min(old, new))
     blocks = np.zeros((count, 2, new, 2, new), np.complex128)
     blocks[:, :, kept, :, kept] = matrices.reshape(count, 2, old, 2, old)[:, :, kept, :, kept]
-    return blocks.reshape(count, 2 * new, 2 * new)
+    return blocks.reshape(*matrices.shape[:-2], 2 * new, 2 * new)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The files that a series was read from. If it is one file, `wavelengths` are its own, in metres."""
+
+    paths: Sequence[Path]
+    has_parameters: bool
+    wavelengths: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`matrices` (F, N, N) in the kernel's order at vacuum `wavelengths` (F,) in metres.
+    """`matrices` (F, ..., N, N) in the kernel's order at vacuum `wavelengths` (F,); the dots are further `parameters`.
 
-    `embedding` (F, 3) has ε, μ and κ of the host. `radius` is of the circumscribing sphere in metres, 0 if unknown.
+    `embedding` (F, ..., 3) has ε, μ and κ of the host. `origins` (F, ..., 3) are the centres of the waves, and
+    `radius` (...) is of the circumscribing sphere about them, 0 if unknown. Lengths are in metres. `doubts` are
+    warnings about the step that made this series.
     """
 
     wavelengths: np.ndarray
     matrices: np.ndarray
     embedding: np.ndarray
-    radius: float = 0.0
+    origins: np.ndarray
+    radius: np.ndarray | float = 0.0
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> tuple[int, ...]:
+        return self.matrices.shape[1:-2]
+
+    @property
+    def variants(self) -> int:
+        return math.prod(self.parameters)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """One series by ascending wavelength, at the highest degree of any part."""
+        if len(shapes := {part.parameters for part in parts}) > 1:
+            raise InputError(f"the files have further axes of different lengths, {listing(shapes)}; make them equal")
         lmax = max(degree_of(part.matrices.shape[-1]) for part in parts)
         wavelengths = np.concatenate([part.wavelengths for part in parts])
-        require_room(len(wavelengths), 2 * lmax * (lmax + 2))
+        require_room(len(wavelengths) * parts[0].variants, 2 * lmax * (lmax + 2))
         order = np.argsort(wavelengths)
         wavelengths = wavelengths[order]
         if (twice := wavelengths[1:][np.diff(wavelengths) < 1e-12 * wavelengths[1:]]).size:
             raise InputError(f"there are two T-matrices for the wavelength {twice[0] * 1e9:.7g} nm; keep one")
         matrices = np.concatenate([with_degree(part.matrices, lmax) for part in parts])
         embedding = np.concatenate([part.embedding for part in parts])
-        return cls(wavelengths, matrices[order], embedding[order], max(part.radius for part in parts))
+        origins = np.concatenate([part.origins for part in parts])
+        radius = np.max([part.radius for part in parts], axis=0)
+        return cls(wavelengths, matrices[order], embedding[order], origins[order], radius)
 
     def at(self, wavelengths: np.ndarray, interpolate: bool, unit: str) -> Self:
         """An ascending series at other wavelengths, on request linear in frequency. Messages are in `unit`."""
         known = self.wavelengths
-        require_room(len(wavelengths), self.matrices.shape[-1])
+        require_room(len(wavelengths) * self.variants, self.matrices.shape[-1])
         above = np.minimum(np.searchsorted(known, wavelengths), len(known) - 1)
         below = np.maximum(above - 1, 0)
         nearest = np.where(known[above] - wavelengths < wavelengths - known[below], above, below)
@@ -114,7 +139,13 @@ class Series:
             weight = (1 / wavelengths[point] - 1 / known[low]) / (1 / known[high] - 1 / known[low])
             for result, source in ((matrices, self.matrices), (embedding, self.embedding)):
                 result[point] = source[low] + weight * (source[high] - source[low])
-        return type(self)(wavelengths, matrices, embedding, self.radius)
+        doubts = []
+        if not np.allclose(self.origins[below[missing]], self.origins[above[missing]], rtol=1e-6, atol=1e-15):
+            doubts.append(
+                "interpolate = true mixes T-matrices whose `modes/positions` differ; expand them about one origin, or "
+                "sweep only their own wavelengths"
+            )
+        return type(self)(wavelengths, matrices, embedding, self.origins[nearest], self.radius, tuple(doubts))
 
 
 def require_room(count: int, modes: int) -> None:

@@ -12,6 +12,7 @@ from metasweep._study.model.solids import Particle
 from metasweep._study.model.values import (
     OptionalNumber,
     Tensor,
+    Value,
     check,
     list_of,
     one_of,
@@ -23,19 +24,41 @@ def _paths(value: Any) -> Any:
     return list_of(values.path)(value) if values.is_list(value) else values.path(value)
 
 
+def _index(value: Any) -> Any:
+    return list_of(values.number, most=32)(value) if values.is_list(value) else values.number(value)
+
+
 class FileParticle(Particle):
-    """T-matrices from a `.tmat.h5` file, or a list or glob of them. `radius` is of the circumscribing sphere."""
+    """A particle whose T-matrices are in `.tmat.h5` files.
+
+    Keys:
+        file: a path, a list of paths, or a pattern such as "run/*.tmat.h5". Their frequencies are joined.
+        index: the place, from 0, along a further axis of the file; a list if it has several. May be an expression.
+        interpolate: True makes the entries linear in frequency between those of the files.
+        radius: of the circumscribing sphere about the centre of the waves. Default: from the file's geometry.
+        position: [x, y, z] of the file's origin, from the layer's mid-plane.
+        rotation: Euler angles (z, y, z) in degrees, about the file's origin.
+    """
 
     shape: Literal["file"] = "file"
     file: Annotated[str | os.PathLike[str] | Sequence[str | os.PathLike[str]], check(_paths)]
+    index: Annotated[Value | Sequence[Value] | None, check(optional(_index))] = None
     interpolate: StrictBool = False
     radius: OptionalNumber = None
 
 
 class ArrayParticle(Particle):
-    """A T-matrix (N, N), or one for each of `wavelengths` (by default, of the spectral axis), as [scattered, incident].
+    """A particle whose T-matrices are an array.
 
-    Modes run over l, within that over m, and within that over (electric, magnetic) or (plus, minus).
+    Keys:
+        tmatrix: (N, N), or (F, N, N) with one per wavelength, as [scattered, incident]. Modes run over l, within that
+            over m, and within that over the two polarizations.
+        basis: "parity" for (electric, magnetic), or "helicity" for (plus, minus).
+        wavelengths: those of the F matrices, in the study's length unit. Default: the spectral axis.
+        interpolate: True makes the entries linear in frequency between `wavelengths`.
+        radius: of the circumscribing sphere. Default 0, for a point.
+        position: [x, y, z] from the layer's mid-plane.
+        rotation: Euler angles (z, y, z) in degrees.
     """
 
     shape: Literal["tmatrix"] = "tmatrix"
@@ -47,10 +70,15 @@ class ArrayParticle(Particle):
 
 
 class Molecule(Particle):
-    """Dipole polarizabilities, as volumes: each a number, a diagonal, a 3 × 3 tensor or a function of wavelength.
+    """A point with dipole polarizabilities, as volumes.
 
-    With H' = Z0 Z H: p / (ε0 ε) = electric E + i mixed H', and Z0 Z m = -i mixedᵀ E + magnetic H'. Radiation damping
-    is added to `static` tensors.
+    With H' = Z0 Z H: p / (ε0 ε) = electric E + i mixed H', and Z0 Z m = -i mixedᵀ E + magnetic H'.
+
+    Keys:
+        electric, magnetic, mixed: each a number, a diagonal, a 3 × 3 tensor or a function of wavelength. Default 0.
+        static: True adds radiation damping to the tensors.
+        position: [x, y, z] from the layer's mid-plane.
+        rotation: Euler angles (z, y, z) in degrees.
     """
 
     shape: Literal["molecule"] = "molecule"

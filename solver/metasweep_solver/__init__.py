@@ -12,6 +12,7 @@ from metasweep_solver.convergence._truncation import highest_g_max
 from metasweep_solver.layers._q_matrices import dense
 from metasweep_solver.observables._cross_sections import mean_cross_sections, multipole_cross_sections
 from metasweep_solver.observables._measures import order_directions
+from metasweep_solver.observables._multipoles import DEGREES
 from metasweep_solver.particles._tmatrices import isolated_tmatrices
 from metasweep_solver.structure._clearances import Clearances, clearances, thickness_of
 from metasweep_solver.structure._lattice import cell_area, order_sets, reciprocal_vectors, reduced
@@ -44,6 +45,7 @@ from metasweep_solver.structure._solids import is_simple
 from metasweep_solver.waves._modes import mode_count
 
 __all__ = [
+    "DEGREES",
     "TE_TM",
     "Box",
     "Clearances",

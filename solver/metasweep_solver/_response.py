@@ -13,6 +13,7 @@ import numpy as np
 #   reflection, transmission                Jones matrices of the zeroth order
 #   order_reflected, order_transmitted      (P, orders, 2, 2), the fluxes of the requested orders
 #   absorbed, helicity                      (P, layers, 2, 2), with the half spaces
+#   multipoles                              (P, particles × 2 × degrees, 2, 2), the power that each radiates
 #   bands                                   (P, bands), complex k_z
 Response = dict[str, np.ndarray]
 
@@ -24,6 +25,7 @@ TE_TM = np.array([[-1j, 1], [1j, 1]]) / np.sqrt(2)
 class Request:
     """What to compute beyond the totals. `orders` (G, 2) are labels (h, k), and `bands` is a count.
 
+    `multipoles` has the number of particles in each inner layer, and 0 for a block.
     A truncation that is `held` was chosen, not pinned: it is solved once, by the methods that a choice would take.
     """
 
@@ -32,11 +34,17 @@ class Request:
     absorbed: bool = False
     helicity: bool = False
     bands: int = 0
+    multipoles: tuple[int, ...] = ()
     held: bool = False
 
     @property
     def looks_inside(self) -> bool:
         return self.absorbed or self.helicity
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether it tells orders or particles apart, which a symmetry operation would exchange."""
+        return self.orders is not None or bool(self.multipoles)
 
 
 def for_polarizations(form: np.ndarray) -> np.ndarray:

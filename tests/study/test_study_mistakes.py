@@ -156,7 +156,8 @@ def test_constructors_raise_the_same_errors():
 
 
 def test_no_axis_can_take_a_name_of_the_result(make_study):
-    tables = between({"repeat": 2, "layers": [FILM]}) | {"output": {"quantities": QUANTITIES}}
+    array = FILM | {"particles": [{"shape": "molecule"}]}
+    tables = between({"repeat": 2, "layers": [FILM]}, array) | {"output": {"quantities": QUANTITIES}}
     study = resolve(make_study(**tables))
     outputs = Outputs(study)
     for name in {*outputs.coords, *outputs.variables} - study.coords.keys():

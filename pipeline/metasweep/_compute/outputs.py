@@ -8,6 +8,7 @@ import numpy as np
 
 import metasweep_solver as kernel
 from metasweep._compute.spot_check import pinned_keys
+from metasweep._errors import InputError
 from metasweep._layout import Coordinate, Variable
 from metasweep._reasons import REASONS
 from metasweep._study import Layer, Repeat, Resolved
@@ -27,6 +28,7 @@ class Outputs:
         asked, unit = study.study.output.quantities, study.study.length_unit
         numerics, light = study.study.numerics, study.study.illumination
         self.request = kernel.Request(
+            multipoles=_particle_counts(study.study.layers[1:-1]) if "multipoles" in asked else (),
             held=study.held,
             amplitudes="amplitudes" in asked,
             absorbed="layer_absorptance" in asked,
@@ -87,6 +89,13 @@ class Outputs:
             self._axis("band", range(self.request.bands), "Bloch mode, the least damped first")
             self._add("bands", "Bloch wavenumber k_z", "band", dtype="complex128", units=f"1/{unit}")
             self._add("band_period", "thickness of the repeated block", units=unit)
+        if counts := self.request.multipoles:
+            keys = [f"layers[{i}].particles[{j}]" for i, count in enumerate(counts, 1) for j in range(count)]
+            self._axis("particle", keys, "particle")
+            self._axis("multipole_type", ("electric", "magnetic"), "type of multipole")
+            self._axis("degree", range(1, kernel.DEGREES + 1), "multipole degree: 1 dipole, 2 quadrupole, ...")
+            meaning = "power that the multipole would radiate alone, over the incident power per cell"
+            self._add("multipoles", meaning, "polarization", "particle", "multipole_type", "degree")
         meanings = " ".join(name for name, _ in REASONS.values())
         self.variables["reason"] = _flags("uint16", "why flagged or failed", "flag_masks", REASONS, meanings)
         self.variables["status"] = _flags(
@@ -113,6 +122,16 @@ def _order_labels(study: Resolved, request: kernel.Request) -> np.ndarray:
         sets.append(kernel.open_orders(study.problem_at(points), *study.numerics_at(points), request))
     labels = np.unique(np.concatenate(sets), axis=0)
     return labels[np.argsort(np.abs(labels).sum(axis=1), kind="stable")]
+
+
+def _particle_counts(parts: Sequence[Layer | Repeat]) -> tuple[int, ...]:
+    counts = tuple(len(part.particles) if isinstance(part, Layer) else 0 for part in parts)
+    if not any(counts):
+        raise InputError(
+            "output.quantities: 'multipoles' needs particles outside any `repeat` block, whose copies all differ; "
+            "list the layer of interest on its own"
+        )
+    return counts
 
 
 def _may_be_patterned(parts: Sequence[Layer | Repeat], pinned: bool) -> bool:

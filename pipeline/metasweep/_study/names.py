@@ -16,6 +16,7 @@ _NAMES_OF_QUANTITIES = {
     "layer_absorptance": {"layer", "layer_absorptance"},
     "helicity_density": {"layer", "helicity_density"},
     "bands": {"band", "bands", "band_period"},
+    "multipoles": {"multipoles", "particle", "multipole_type", "degree"},
 }
 _ANGLES = {"angle": "theta", "aoi": "theta", "θ": "theta", "azimuth": "phi", "φ": "phi"}
 _MISPLACED = {

@@ -24,12 +24,13 @@ _LEAK = 1e-15
 class Beam:
     """One order that lights a coherent `part` from one side.
 
-    `waves` are the amplitudes (P, G, 2, 2) that each of its helicities raises in the part's planes. Its own
-    coherency matrix, for the Jones vector v that lights the whole stack, is Σ `coherency`[p, i, j, a, b] v_a* v_b.
+    Each of its helicities raises the `waves` (P, G, 2, 2) in the part's planes, and the `multipoles` (P, n, 2) of its
+    sheets. For the Jones vector v that lights the stack, it has C_ij = Σ `coherency`[p, i, j, a, b] v_a* v_b.
     """
 
     part: int
     waves: list[Waves]
+    multipoles: dict[int, np.ndarray]
     coherency: np.ndarray
 
 
@@ -63,12 +64,12 @@ def beams(stack: Stack, parts: list[Stack], inside: bool) -> list[Beam]:
     cuts, raised = [part.cut(inside) for part in parts], []
     for port in ports:
         incident = np.eye(2 * count, dtype=complex).reshape(2 * count, count, 2)[:, port.orders].reshape(2 * count, -1)
-        raised.append(cuts[port.part].lit(np.tile(incident, (size, 1, 1)), port.from_below))
+        raised.append(cuts[port.part].lit_fully(np.tile(incident, (size, 1, 1)), port.from_below))
     edges = np.cumsum([0, *(4 * len(port.orders) for port in ports)])
     passes = np.zeros((size, edges[-1], edges[-1]), complex)
     for (i, target), (j, source) in itertools.product(list(enumerate(ports))[1:], enumerate(ports)):
         if source.part == target.part + (1 if target.from_below else -1):
-            leaving = raised[j][0].up if target.from_below else raised[j][-1].down
+            leaving = raised[j][0][0].up if target.from_below else raised[j][0][-1].down
             jones = (leaving[:, target.orders] * target.travel[..., None]).reshape(size, len(target.orders), 2, -1, 2)
             block = np.einsum("pgihk,pgjhl->pgijhkl", jones, jones.conj())
             passes[:, edges[i] : edges[i + 1], edges[j] : edges[j + 1]] = block.reshape(
@@ -78,8 +79,8 @@ def beams(stack: Stack, parts: list[Stack], inside: bool) -> list[Beam]:
     lit = np.eye(edges[-1], 4)[:, [0, 2, 1, 3]]
     coherency = np.linalg.solve((1 + _LEAK) * np.eye(edges[-1]) - passes, lit).reshape(size, -1, 2, 2, 2, 2)
     return [
-        Beam(port.part, [_columns(plane, slice(2 * n, 2 * n + 2)) for plane in waves], coherency[:, edge // 4 + n])
-        for port, waves, edge in zip(ports, raised, edges, strict=False)
+        Beam(port.part, *_columns(*found, slice(2 * n, 2 * n + 2)), coherency[:, edge // 4 + n])
+        for port, found, edge in zip(ports, raised, edges, strict=False)
         for n in range(len(port.orders))
     ]
 
@@ -101,7 +102,8 @@ def _ports(stack: Stack) -> list[_Port]:
     return ports
 
 
-def _columns(waves: Waves, columns: slice) -> Waves:
-    return Waves(
-        waves.slab, np.ascontiguousarray(waves.up[..., columns]), np.ascontiguousarray(waves.down[..., columns])
-    )
+def _columns(
+    waves: list[Waves], multipoles: dict[int, np.ndarray], columns: slice
+) -> tuple[list[Waves], dict[int, np.ndarray]]:
+    planes = [Waves(plane.slab, plane.up[..., columns], plane.down[..., columns]) for plane in waves]
+    return planes, {number: amplitudes[..., columns] for number, amplitudes in multipoles.items()}

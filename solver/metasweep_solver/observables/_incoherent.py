@@ -7,6 +7,7 @@ from metasweep_solver._response import Request, Response
 from metasweep_solver.layers._stack import Stack
 from metasweep_solver.layers._thick_layers import Beam, beams, coherent_parts
 from metasweep_solver.observables._fluxes import absorbed_between, helicity_density, one_way_flux, upward_flux
+from metasweep_solver.observables._multipoles import DEGREES, multipole_strengths
 
 
 def incoherent_response(stack: Stack, request: Request) -> Response:
@@ -18,6 +19,7 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
     # Through the lower face of each layer, the top half space included.
     rising, helicity = np.zeros((2, size, len(whole.layers) + 2, 2, 2), complex)
     first_layers = np.cumsum([1, *(len(part.batch.multilayer.layers) + 1 for part in parts)])
+    strengths = np.zeros((size, sum(request.multipoles), 2 * DEGREES, 2, 2), complex)
     for beam in found:
         part, first = parts[beam.part], first_layers[beam.part]
         multilayer, orders = part.batch.multilayer, part.batch.orders
@@ -28,6 +30,10 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
         if request.absorbed:
             fluxes = [upward_flux(multilayer, orders, waves, stack.sector) for waves in beam.waves[:-1:2]]
             rising[:, first - 1 : first - 1 + len(fluxes)] += _weighted(np.stack(fluxes, axis=1), beam)
+        if any(counts := request.multipoles[first - 1 : first - 1 + len(multilayer.layers)]):
+            own = multipole_strengths(multilayer, stack.splitting, {n: [p] for n, p in beam.multipoles.items()}, counts)
+            start = sum(request.multipoles[: first - 1])
+            strengths[:, start : start + sum(counts)] += _weighted(own, beam).reshape(size, -1, 2 * DEGREES, 2, 2)
         for i, layer in enumerate(multilayer.layers if request.helicity else ()):
             if is_film(layer):
                 faces = [beam.waves[2 * i + 1 : 2 * i + 3]]
@@ -46,6 +52,8 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
         response |= {"order_reflected": reflected, "order_transmitted": transmitted}
     if request.absorbed:
         response["absorbed"] = absorbed_between(rising[:, :-1], response, whole.from_below)
+    if request.multipoles:
+        response["multipoles"] = strengths.reshape(size, -1, 2, 2)
     if request.helicity:
         thin_films = [is_film(layer) and layer[0] not in whole.incoherent for layer in whole.layers]
         helicity[:, ~np.array([False, *thin_films, False])] = np.nan

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from metasweep_solver._response import Request, Response, efficiencies, for_polarizations, in_te_tm
+from metasweep_solver.observables._multipoles import DEGREES
 from metasweep_solver.structure._clearances import thickness_of
 from metasweep_solver.structure._lattice import reciprocal_vectors
 from metasweep_solver.structure._media import signed_tangential, wavenumbers
@@ -33,6 +34,8 @@ def measures(problem: Problem, response: Response, request: Request) -> Iterator
         yield "layer_absorptance", efficiencies(response, "absorbed").mT
     if request.helicity:
         yield "helicity_density", for_polarizations(response["helicity"]).mT
+    if request.multipoles:
+        yield "multipoles", efficiencies(response, "multipoles").mT.reshape(problem.size, 4, -1, 2, DEGREES)
     if request.bands:
         yield "bands", response["bands"]
         yield "band_period", next(thickness_of(part.layers) for part in problem.inner if isinstance(part, Repeat))

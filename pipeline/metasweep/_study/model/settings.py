@@ -18,7 +18,7 @@ from metasweep._study.model.values import (
     optional,
 )
 
-QUANTITIES = ("orders", "amplitudes", "layer_absorptance", "helicity_density", "bands")
+QUANTITIES = ("orders", "amplitudes", "layer_absorptance", "helicity_density", "bands", "multipoles")
 
 
 class Numerics(Part):

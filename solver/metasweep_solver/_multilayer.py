@@ -1,5 +1,6 @@
-"""A problem as the solver sees it: slabs with wavenumbers, and sheets of particles with T-matrices."""
+"""A problem as the solver sees it: slabs with wavenumbers, sheets of particles with T-matrices, and extrusions."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,9 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._memo import Memo
+from metasweep_solver.layers.patterned._extrusions import Extrusion, cross_sections, is_patterned, walls_of
+from metasweep_solver.layers.patterned._probes import grating_rows, kept_orders
 from metasweep_solver.particles._sheets import Sheet, plane_of, sheet_of
+from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._media import impedance, signed_tangential, wavenumbers
-from metasweep_solver.structure._problem import Layer, Medium, Problem, Repeat, layers_of, pointwise, side_by_side
+from metasweep_solver.structure._problem import (
+    Layer,
+    Medium,
+    Problem,
+    Repeat,
+    arrays_of,
+    layers_of,
+    pointwise,
+    side_by_side,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +35,7 @@ class Block:
 
 
 # An integer is a slab: a column of the multilayer's arrays.
-Item = int | Sheet | Block
+Item = int | Sheet | Extrusion | Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +44,7 @@ class Multilayer:
 
     `layers` holds the items of each layer or block between those. k∥ has the length `tangential` ≥ 0 and the
     angle `azimuth`, which also fixes the polarizations at normal incidence. Light loses its phase in the slabs
-    `incoherent`.
+    `incoherent`. With extrusions, `rows` (P, 2) is the label whose multiples are a grating's orders, or else 0.
     """
 
     k: np.ndarray
@@ -43,6 +56,7 @@ class Multilayer:
     azimuth: np.ndarray
     from_below: bool
     incoherent: tuple[int, ...] = ()
+    rows: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -67,6 +81,18 @@ class Multilayer:
         return [item for item in nested(self.items) if isinstance(item, Sheet)]
 
     @functools.cached_property
+    def extrusions(self) -> list[Extrusion]:
+        return [item for item in nested(self.items) if isinstance(item, Extrusion)]
+
+    @property
+    def diffracts(self) -> bool:
+        return bool(self.sheets or self.extrusions)
+
+    def orders(self, g_max: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """The distinct sets (G, 2) of the orders up to `g_max` that the layers couple, and which each point has."""
+        return order_sets(self.lattice, g_max) if self.rows is None else kept_orders(self.lattice, g_max, self.rows)
+
+    @functools.cached_property
     def blocks(self) -> list[Block]:
         return [item for item in nested(self.items) if isinstance(item, Block)]
 
@@ -74,7 +100,9 @@ class Multilayer:
         """The thickness of `items` together; (P,)."""
         total = np.zeros(self.size)
         for item in items:
-            if not isinstance(item, Sheet):
+            if isinstance(item, Extrusion):
+                total += item.thickness
+            elif not isinstance(item, Sheet):
                 total += self.thickness[:, item] if isinstance(item, int) else item.count * self.depth(item.items)
         return total
 
@@ -82,6 +110,7 @@ class Multilayer:
         """All that sets a point apart, but for its T-matrices and its azimuth."""
         arrays = [self.k, self.impedance, self.thickness, self.lattice, self.tangential]
         arrays += [array for sheet in self.sheets for array in sheet.surroundings()]
+        arrays += arrays_of(tuple(self.extrusions))
         return arrays + [array for block in self.blocks for array in (block.count, block.shift)]
 
 
@@ -101,8 +130,13 @@ def is_film(layer: tuple[Item, ...]) -> bool:
     return all(isinstance(item, int) for item in layer)
 
 
-def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = False) -> Multilayer:
-    """Compute the problem's T-matrices, or their runner_ups, and lay out its slabs."""
+def multilayer_of(
+    problem: Problem, lmax: int, memo: Memo, runner_up: bool = False, g_max: np.ndarray | None = None
+) -> Multilayer:
+    """Compute the problem's T-matrices, or their runner_ups, and lay out its slabs.
+
+    Patterned layers need `g_max` (P,), and points that agree in their `layouts`.
+    """
     nothing = np.broadcast_to(0.0, problem.size)
     slabs: list[tuple[Medium, np.ndarray]] = [(problem.top, nothing)]
     sheets: list[Sheet] = []
@@ -118,6 +152,14 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
             return seam, Block((seam, *inside, seam), part.count, part.shift), seam
         if not part.particles:
             return (slab(part.medium, part.thickness),)
+        if is_patterned(part):
+            assert problem.lattice is not None
+            assert g_max is not None
+            host = len(slabs)
+            return tuple(
+                Extrusion(host, depth, part.medium, regions, problem.k0, g_max) if regions else slab(part.medium, depth)
+                for depth, regions in cross_sections(part, walls_of(part, problem.lattice, g_max))
+            )
         plane = plane_of(part)
         above = slab(part.medium, part.thickness / 2 - plane)
         sheets.append(sheet_of(problem, part, len(sheets), above, lmax, memo, runner_up))
@@ -131,7 +173,7 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
     )
     slab(problem.bottom, nothing)
     tangential = signed_tangential(problem)
-    return Multilayer(
+    multilayer = Multilayer(
         k=side_by_side(*(wavenumbers(medium, problem.k0) for medium, _ in slabs)),
         impedance=side_by_side(*(impedance(medium) for medium, _ in slabs)),
         thickness=side_by_side(*(thickness for _, thickness in slabs)),
@@ -142,3 +184,15 @@ def multilayer_of(problem: Problem, lmax: int, memo: Memo, runner_up: bool = Fal
         from_below=problem.from_below,
         incoherent=tuple(item for item in thick if isinstance(item, int)),
     )
+    if not multilayer.extrusions:
+        return multilayer
+    rows = np.zeros((problem.size, 2), np.int64) if sheets else grating_rows(multilayer.lattice, multilayer.extrusions)
+    return dataclasses.replace(multilayer, rows=rows)
+
+
+def layouts(problem: Problem, g_max: np.ndarray) -> list[np.ndarray]:
+    """Arrays (P, ...) in which points agree if their patterned layers are cut into the same items."""
+    if problem.lattice is None:
+        return []
+    patterned = filter(is_patterned, layers_of(problem.inner))
+    return [array for layer in patterned for array in walls_of(layer, problem.lattice, g_max).layout]

@@ -1,17 +1,19 @@
 """Solving a batch at a given truncation: each piece once, and each point by the cheapest path that holds for it."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from metasweep_solver._batches import distinct, groups, slices
 from metasweep_solver._memo import Memo, forgetful
-from metasweep_solver._multilayer import Multilayer, is_film, multilayer_of
+from metasweep_solver._multilayer import Multilayer, is_film, layouts, multilayer_of
 from metasweep_solver._response import Request, Response
 from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._single_sheet import outgoing_waves
 from metasweep_solver.layers._stack import Batch, Stack, Waves
+from metasweep_solver.layers.patterned._extrusions import is_patterned
+from metasweep_solver.layers.patterned._pieces import sharing_order
 from metasweep_solver.observables._bands import bloch_wavenumbers
 from metasweep_solver.observables._fluxes import (
     Face,
@@ -23,7 +25,6 @@ from metasweep_solver.observables._fluxes import (
 )
 from metasweep_solver.observables._incoherent import incoherent_response
 from metasweep_solver.particles._tmatrices import pattern_of
-from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
 from metasweep_solver.symmetry._detection import (
     Symmetry,
@@ -54,13 +55,17 @@ def solve(
 
     With `runner_up`, particles whose T-matrix is uncertain have their second-best one.
     """
-    if problem.size > 1 and _stored(problem, lmax) > _STORED:
-        halves = slices(problem.size, (problem.size + 1) // 2)
-        parts = ((half, solve(take(problem, half), lmax, g_max[half], request, memo, runner_up)) for half in halves)
+    shares: Sequence[np.ndarray | slice] = groups(arrays) if (arrays := layouts(problem, g_max)) else []
+    if problem.size > 1 and len(shares) < 2 and _stored(problem, lmax) > _STORED:
+        shares = list(slices(problem.size, (problem.size + 1) // 2))
+    if len(shares) > 1:
+        parts = ((some, solve(take(problem, some), lmax, g_max[some], request, memo, runner_up)) for some in shares)
         return gathered(problem.size, parts)
     with np.errstate(all="ignore"):
-        multilayer = multilayer_of(problem, lmax, memo, runner_up)
-        response = _solve_distinct(multilayer, g_max if multilayer.sheets else np.zeros(multilayer.size), request, memo)
+        multilayer = multilayer_of(problem, lmax, memo, runner_up, g_max)
+        response = _solve_distinct(
+            multilayer, g_max if multilayer.diffracts else np.zeros(multilayer.size), request, memo
+        )
     errors = [matrices.errors[matrices.index] for sheet in multilayer.sheets for matrices in sheet.tmatrices]
     return response | {"tmatrix_error": np.max([np.zeros(multilayer.size), *errors], axis=0)}
 
@@ -82,6 +87,8 @@ def _stored(problem: Problem, lmax: int) -> int:
     """About how many numbers the T-matrices and lattice sums take."""
     pieces: list[tuple[int, tuple]] = []
     for layer in layers_of(problem.inner):
+        if is_patterned(layer):
+            continue
         host = (problem.k0, layer.medium)
         pieces += [(4 * pattern_of(p, lmax).width, (p.shape, p.rotation, host)) for p in layer.particles]
         if count := len(layer.particles):
@@ -96,7 +103,7 @@ def _stored(problem: Problem, lmax: int) -> int:
 
 def _solve_distinct(multilayer: Multilayer, g_max: np.ndarray, request: Request, memo: Memo) -> Response:
     """Solve one of each set of points that the structure's symmetry makes equivalent."""
-    if not multilayer.sheets:
+    if not multilayer.diffracts:
         return _solve_groups(multilayer, no_symmetry(multilayer.size), g_max, request, memo)
     structure = structure_symmetry(multilayer)
     azimuth, mirrored = azimuth_classes(multilayer, structure)
@@ -131,7 +138,7 @@ def _solve_groups(
 ) -> Response:
     """Solve together the points that have the same orders, symmetry and numbers of copies."""
     sums = tuple(lattice_sums(multilayer, sheet, g_max, memo) for sheet in multilayer.sheets)
-    sets, which = order_sets(multilayer.lattice, g_max)
+    sets, which = multilayer.orders(g_max)
     line = np.round(np.nan_to_num(symmetry.mirror, nan=np.inf), 13)
     first, kind = distinct([symmetry.order, symmetry.code, line])
     point_groups = [group_of(*take((multilayer, symmetry), slice(point, point + 1))) for point in first]
@@ -161,7 +168,9 @@ def _solve_groups(
 def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[tuple[np.ndarray, Response]]:
     multilayer, rest = batch.multilayer, np.arange(batch.multilayer.size)
     is_single = len(multilayer.sheets) == 1 and multilayer.sheets[0] in multilayer.items
-    if is_single and not request.looks_inside and not multilayer.incoherent:
+    if multilayer.extrusions:
+        rest = sharing_order(multilayer)
+    elif is_single and not request.looks_inside and not multilayer.incoherent:
         first, which = distinct([*multilayer.surroundings(), multilayer.azimuth, batch.centre])
         surroundings = batch if len(first) == multilayer.size else take(batch, first)
         # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
@@ -214,7 +223,10 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
         found.append(waves)
         for number, coefficients in excited.items():
             multipoles.setdefault(number, []).append(coefficients)
-    response = _far_field(batch, np.arange(multilayer.size), splitting, [(w[0].up, w[-1].down) for w in found], request)
+    leaving = [
+        (_carrying(batch, waves[0].up, 0), _carrying(batch, waves[-1].down, multilayer.bottom)) for waves in found
+    ]
+    response = _far_field(batch, np.arange(multilayer.size), splitting, leaving, request)
     if request.absorbed:
         pairs = zip(found, splitting.sectors, strict=True)
         rising = np.sum(
@@ -229,6 +241,14 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
                 faces = [waves[2 * i - 1 : 2 * i + 1] for waves in found]
                 response["helicity"][:, i] = helicity_density(multilayer, orders, splitting, faces)
     return response
+
+
+def _carrying(batch: Batch, amplitudes: np.ndarray, slab: int) -> np.ndarray:
+    """Without the higher orders that carry no power. They are huge on a face beyond which a pattern reaches."""
+    if not batch.multilayer.extrusions:
+        return amplitudes
+    idle = (batch.orders.cosines(batch.multilayer, slab).real == 0) & batch.labels.any(axis=1)[:, None]
+    return np.where((idle & (batch.multilayer.impedance[:, slab, None, None].imag == 0))[..., None], 0, amplitudes)
 
 
 def _bands(batch: Batch, splitting: Splitting, count: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Any stack, by Q-matrices: dense ones for sheets of particles, and 2 × 2 blocks for films."""
+"""Any stack, by Q-matrices: dense ones for sheets of particles and extrusions, and 2 × 2 blocks for films."""
 
 import dataclasses
 import functools
@@ -13,6 +13,8 @@ from metasweep_solver.layers._films import film_matrices
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
+from metasweep_solver.layers.patterned._extrusions import Extrusion
+from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, port
 from metasweep_solver.symmetry._sectors import Sector, Splitting
 from metasweep_solver.waves._grazing import grazes
 
@@ -25,6 +27,7 @@ class Batch:
     sums: tuple[LatticeSums, ...]
     centre: np.ndarray
     labels: np.ndarray = dataclasses.field(metadata={"shared": True})
+    shelf: Shelf = dataclasses.field(default_factory=Shelf, metadata={"shared": True})
 
     @functools.cached_property
     def orders(self) -> Orders:
@@ -41,7 +44,7 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class _SheetMatrices(QMatrices):
+class SheetMatrices(QMatrices):
     """With the sheet's `number`, and the `multipoles` (P, n, 4G) that the waves arriving up and down excite."""
 
     number: int
@@ -66,7 +69,7 @@ class Cut:
         multipoles = {
             part.number: part.multipoles @ np.concatenate([up[i + 1], down[i]], axis=1)
             for i, part in enumerate(self.parts)
-            if isinstance(part, _SheetMatrices)
+            if isinstance(part, SheetMatrices)
         }
         return [Waves(slab, up[i].reshape(shape), down[i].reshape(shape)) for i, slab in self.planes], multipoles
 
@@ -83,7 +86,7 @@ class Stack:
         """Q-matrices that couple to those of `items`, with all neighbouring films already joined."""
         parts: list[QMatrices] = []
         slabs: list[int] = []
-        for item in (*items, None):
+        for i, item in enumerate((*items, None)):
             if isinstance(item, int):
                 slabs.append(item)
                 continue
@@ -92,6 +95,11 @@ class Stack:
                 slabs = []
             if isinstance(item, Sheet):
                 parts.append(self.sheet(item))
+            elif isinstance(item, Extrusion):
+                # Extrusions that follow each other share a port.
+                opens, closes = (not (0 <= j < len(items) and isinstance(items[j], Extrusion)) for j in (i - 1, i + 1))
+                entrance = port(self.batch.orders.basis(self.batch.multilayer, item.host))
+                parts += [entrance] * opens + [self.pieces(item).q_matrices()] + [entrance.flipped()] * closes
             elif isinstance(item, Block):
                 count = int(item.count[0])
                 parts += repeated(self.period(item), count, self._phases(item.shift))
@@ -112,8 +120,12 @@ class Stack:
         """One copy of a block, ending in the frame of the next."""
         return functools.reduce(coupled, _joined(self.parts(block.items) + self.moved(block.shift)))
 
-    def sheet(self, sheet: Sheet) -> QMatrices:
-        """Q = 1 + U (1 - T C)⁻¹ T V, with V from plane waves to multipoles and U back."""
+    def pieces(self, extrusion: Extrusion) -> Pieces:
+        batch = self.batch
+        return Pieces(batch.multilayer, extrusion, batch.orders, batch.centre, self.splitting, self.sector, batch.shelf)
+
+    def sheet_system(self, sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+        """[C, V] (P, n, n + 4G) and U (P, 4G, n): the coupling, and from plane waves to multipoles and back."""
         multilayer, orders, basis = self.batch.multilayer, self.batch.orders, self.sector.bases[sheet.number]
         plane_waves = PlaneWaves(multilayer, sheet, orders, self.splitting.sizes, self.batch.centre)
         received, emitted = plane_waves.maps(basis)
@@ -126,13 +138,18 @@ class Stack:
             returns[:, :, :size] = (received.mT * (grazing / 2)[:, None]) @ emitted
         sums = self.batch.sums[sheet.number]
         add_coupling(returns, sums.values, sums.index, basis)
-        everywhere = np.arange(multilayer.size)
+        return returns, emitted
+
+    def sheet(self, sheet: Sheet) -> SheetMatrices:
+        """Q = 1 + U (1 - T C)⁻¹ T V."""
+        returns, emitted = self.sheet_system(sheet)
+        everywhere, waves, basis = np.arange(len(returns)), emitted.shape[1], self.sector.bases[sheet.number]
         multipoles = Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
         total = emitted @ multipoles
         total[:, np.arange(waves), np.arange(waves)] += 1
         up, down = slice(waves // 2), slice(waves // 2, None)
         blocks = total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down]
-        return _SheetMatrices(*blocks, sheet.number, multipoles)
+        return SheetMatrices(*blocks, sheet.number, multipoles)
 
     def cut(self, inside: bool) -> Cut:
         """With planes at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""

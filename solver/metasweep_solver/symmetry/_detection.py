@@ -1,7 +1,8 @@
 """Finding the rotations about z and the vertical mirrors that leave a structure, and its illumination, as they are.
 
-An operation must map the lattice, every sheet's particles with the actual entries of their T-matrices, and every
-block's shift onto themselves; a mirror also needs achiral media. What fails by more than rounding is not used.
+An operation must map the lattice, every sheet's particles with the actual entries of their T-matrices, the regions
+of every extrusion and every block's shift onto themselves; a mirror also needs achiral media.
+What fails by more than rounding is not used.
 """
 
 import dataclasses
@@ -12,6 +13,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct
 from metasweep_solver._multilayer import Multilayer
+from metasweep_solver.layers.patterned._probes import mismatch, outlines, regions_of
 from metasweep_solver.particles._tmatrices import Pattern, TMatrices
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._problem import take
@@ -63,12 +65,16 @@ def geometry_of(multilayer: Multilayer, centre: np.ndarray) -> Geometry:
     return Geometry(multilayer.lattice, (*(sheet.positions - origin for sheet in multilayer.sheets), *shifts))
 
 
+def images_of(angle: np.ndarray, mirror: bool) -> np.ndarray:
+    """Where the operations take x̂ and ŷ, as rows; (P, 2, 2)."""
+    cos, sin = np.cos(angle * (1 + mirror)), np.sin(angle * (1 + mirror))
+    return np.stack([cos, sin, sin, -cos] if mirror else [cos, sin, -sin, cos], axis=1).reshape(-1, 2, 2)
+
+
 def action(geometry: Geometry, angle: np.ndarray, mirror: bool) -> Action:
     """The action of a rotation by `angle` (P,), or of the mirror whose line has that angle."""
-    cos, sin = np.cos(angle * (1 + mirror)), np.sin(angle * (1 + mirror))
-    images = np.stack([cos, sin, sin, -cos] if mirror else [cos, sin, -sin, cos], axis=1).reshape(-1, 2, 2)
     to_lattice = dual(geometry.lattice).mT
-    exact = geometry.lattice @ images @ to_lattice
+    exact = geometry.lattice @ images_of(angle, mirror) @ to_lattice
     matrix = np.rint(exact)
     fits = (np.abs(exact - matrix) < _ROUNDING).all(axis=(1, 2))
     targets, sideways = [], np.ones(len(fits), bool)
@@ -121,10 +127,13 @@ class _Tester:
 
     def __init__(self, multilayer: Multilayer, centre: np.ndarray) -> None:
         geometry = geometry_of(multilayer, centre)
-        first, self.member = distinct([geometry.lattice, *geometry.sites])
+        first, self.member = distinct([geometry.lattice, *geometry.sites, centre, *outlines(multilayer.extrusions)])
+        self.regions, self.centre = take((tuple(regions_of(multilayer.extrusions)), centre), first)
         self.geometry = take(geometry, first)
         self.sheets = multilayer.sheets
         self.achiral = (multilayer.k[:, :, 0] == multilayer.k[:, :, 1]).all(axis=1)
+        for region in regions_of(multilayer.extrusions):
+            self.achiral &= region.medium.kappa == 0
 
     def passing(
         self, points: np.ndarray, angle: np.ndarray, mirror: bool, oblique: bool = False
@@ -132,7 +141,11 @@ class _Tester:
         """Those of `points` that the operation (with one `angle` each) leaves alone, and their codes."""
         first, member = distinct([self.member[points], angle])
         moves = action(take(self.geometry, self.member[points[first]]), angle[first], mirror)
-        fits = (moves.fits & moves.sideways if oblique else moves.fits)[member]
+        fits = moves.fits & moves.sideways if oblique else moves.fits.copy()
+        if self.regions and fits.any():
+            pattern = take((self.regions, self.geometry.lattice, self.centre), self.member[points[first[fits]]])
+            fits[fits] = mismatch(*pattern, images_of(angle[first[fits]], mirror)) < _ROUNDING
+        fits = fits[member]
         if not fits.any():
             return points[:0], points[:0]
         for sheet, targets in zip(self.sheets, moves.targets, strict=False):
@@ -148,8 +161,11 @@ class _Tester:
 
 
 def structure_symmetry(multilayer: Multilayer) -> Symmetry:
-    """The largest group about one of the likely centres: the first particle, its sheet's centroid, or the origin."""
-    positions = multilayer.sheets[0].positions[:, :, :2]
+    """The largest group about one of the likely centres: the first particle, its layer's centroid, or the origin."""
+    if multilayer.sheets:
+        positions = multilayer.sheets[0].positions[:, :, :2]
+    else:
+        positions = np.stack([each.centre for each in multilayer.extrusions[0].regions[0].footprints], axis=1)
     centres = [positions[:, 0]]
     for centre in (positions.mean(axis=1), np.zeros((multilayer.size, 2))) if _has_several_sites(multilayer) else ():
         if not any(np.array_equal(centre, other) for other in centres):
@@ -163,7 +179,8 @@ def structure_symmetry(multilayer: Multilayer) -> Symmetry:
 
 
 def _has_several_sites(multilayer: Multilayer) -> bool:
-    return sum(len(sheet.tmatrices) for sheet in multilayer.sheets) > 1
+    footprints = sum(len(region.footprints) for region in regions_of(multilayer.extrusions))
+    return footprints + sum(len(sheet.tmatrices) for sheet in multilayer.sheets) > 1
 
 
 def _symmetry_about(multilayer: Multilayer, centre: np.ndarray) -> Symmetry:

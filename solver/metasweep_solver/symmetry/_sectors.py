@@ -58,20 +58,22 @@ class Multipoles:
 class Sector:
     """`incident` (2, r) spans the incident helicities that lie in the sector; `bases` has one entry per sheet.
 
-    Order i of the full set has `phases[i]` times the amplitudes of its orbit's leader.
+    Order i of the full set has `phases[i]` times the amplitudes of its orbit's leader. The group's generators
+    multiply the sector's fields by their `characters`.
     """
 
     incident: np.ndarray
     bases: tuple[Multipoles, ...]
     phases: np.ndarray
+    characters: tuple[complex, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Splitting:
     """The sectors that the incident wave excites, and the orbits of the diffraction orders.
 
-    `labels` (G, 2) are the orbits' leaders, (0, 0) first, and `sizes` (G,) their sizes. Order i of the full set is
-    in `orbit[i]`, with its helicities exchanged if `flipped[i]`. The sectors are the even and the odd
+    `labels` (G, 2) are the orbits' leaders, (0, 0) first, and `sizes` (G,) their sizes. Order i of
+    `every_label` is in `orbit[i]`, with its helicities exchanged if `flipped[i]`. The sectors are the even and the odd
     fields if they are split `by_mirror`. With `partner`, the only sector has a mirror image, which is not listed.
     """
 
@@ -82,30 +84,39 @@ class Splitting:
     flipped: np.ndarray
     by_mirror: bool
     partner: bool
+    group: "Group"
+    every_label: np.ndarray
 
 
 @dataclass(frozen=True)
 class Group:
     """Generators, how each multiplies lattice coordinates, and for each sheet its particles' degrees and where each
-    generator takes them. With `has_partners`, a mirror maps the two sectors of a rotation onto each other."""
+    generator takes them. A `reflection` is the angle and matrix of a mirror, which need not be among them."""
 
     operations: tuple[Operation, ...]
     matrices: tuple[tuple[int, ...], ...]
     sheets: tuple[tuple[tuple[int, ...], tuple[tuple[int, ...], ...]], ...]
     from_below: bool
-    has_partners: bool
+    reflection: tuple[float, tuple[int, ...]] | None
+
+    @property
+    def has_partners(self) -> bool:
+        """Whether the mirror maps the two sectors of a rotation onto each other."""
+        return self.reflection is not None and not self.operations[-1].mirror
 
     def trivial(self) -> "Group":
-        return Group((), (), tuple((lmaxes, ()) for lmaxes, _ in self.sheets), self.from_below, False)
+        return Group((), (), tuple((lmaxes, ()) for lmaxes, _ in self.sheets), self.from_below, None)
 
 
 def group_of(multilayer: Multilayer, symmetry: Symmetry) -> Group:
     """The group of a multilayer of one point, or the part of it whose elements commute."""
     order, angle = int(symmetry.order[0]), float(symmetry.mirror[0])
     operations = [Operation(2 * np.pi / order, False, order)] if order > 1 else []
-    if order < 3 and not np.isnan(angle):
-        operations.append(Operation(round(angle % np.pi, 14), True, 2))
-    geometry = geometry_of(multilayer, symmetry.centre)
+    geometry, reflection = geometry_of(multilayer, symmetry.centre), None
+    if not np.isnan(angle):
+        line = round(angle % np.pi, 14)
+        reflection = line, tuple(action(geometry, np.array([line]), True).matrix.ravel().tolist())
+        operations += [Operation(line, True, 2)] * (order < 3)
     actions = [action(geometry, np.array([operation.angle]), operation.mirror) for operation in operations]
     return Group(
         tuple(operations),
@@ -115,7 +126,7 @@ def group_of(multilayer: Multilayer, symmetry: Symmetry) -> Group:
             for sheet in multilayer.sheets
         ),
         multilayer.from_below,
-        order > 2 and not np.isnan(angle),
+        reflection,
     )
 
 
@@ -149,12 +160,12 @@ def _splitting(group: Group, packed_labels: bytes, partner: bool) -> Splitting:
             incident,
             tuple(_multipoles(lmaxes, operations, targets, characters) for lmaxes, targets in group.sheets),
             orbits([character.conjugate() for character in characters])[1],
+            characters,
         )
         for incident, characters in _excited(operations, group.from_below)[: 1 if partner else 2]
     )
-    return Splitting(
-        sectors, labels[leaders], sizes, orbit, parity.real < 0, any(each.mirror for each in operations), partner
-    )
+    by_mirror = any(each.mirror for each in operations)
+    return Splitting(sectors, labels[leaders], sizes, orbit, parity.real < 0, by_mirror, partner, group, labels)
 
 
 def _excited(operations: tuple[Operation, ...], from_below: bool) -> list[tuple[np.ndarray, tuple[complex, ...]]]:

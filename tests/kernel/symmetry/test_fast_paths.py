@@ -74,7 +74,9 @@ STRUCTURES = {
 def assert_as_plain(study):
     result, resolved = solve(study), resolve(study)
     problem, numerics = resolved.problem(), study["numerics"]
-    plain = [PlainSolver(take(problem, [p]), **numerics).efficiencies() for p in range(problem.size)]
+    plain = [
+        PlainSolver(take(problem, [p]), numerics["lmax"], numerics["g_max"]).efficiencies() for p in range(problem.size)
+    ]
     for name, expected in zip(("reflectance", "transmittance"), np.swapaxes(plain, 0, 1), strict=True):
         np.testing.assert_allclose(result[name].values.reshape(-1, 4), expected, rtol=0, atol=1e-10)
 

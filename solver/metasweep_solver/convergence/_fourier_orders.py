@@ -1,0 +1,168 @@
+"""Choosing g_max to meet a tolerance at points that have patterned layers.
+
+The number of orders grows by half from level to level, until the changes say that the point has converged. The levels
+depend on the lattice alone, so that points share their pieces, and where a point starts and stops on that point alone.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasweep_solver._batches import groups
+from metasweep_solver._memo import Memo, forgetful
+from metasweep_solver._multilayer import layouts, multilayer_of
+from metasweep_solver._response import Request, Response, efficiencies
+from metasweep_solver._solve import gathered
+from metasweep_solver.convergence._methods import is_dielectric, without_patterns
+from metasweep_solver.convergence._rules import highest_lmax, lowest_lmax, plateau_degree
+from metasweep_solver.convergence._truncation import solve_each
+from metasweep_solver.layers.patterned._extrusions import is_patterned, narrowest
+from metasweep_solver.layers.patterned._probes import row_spacing
+from metasweep_solver.structure._clearances import clearances
+from metasweep_solver.structure._lattice import cell_area
+from metasweep_solver.structure._media import signed_tangential, wavenumbers
+from metasweep_solver.structure._problem import Problem, layers_of, particles_of, take, with_layers
+from metasweep_solver.structure._shapes import media_of
+from metasweep_solver.symmetry._detection import illuminated_symmetry, structure_symmetry
+
+# The orders at level 0, and the factor from one level to the next.
+_FEWEST, _FEWEST_IN_A_ROW = 21, 9.3
+_GROWTH = 1.5
+
+# The most unknowns of one eigenvalue problem, which then takes some seconds; and the most orders of a grating.
+_MOST_UNKNOWNS = 1700
+_MOST_IN_A_ROW = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """At each point the levels from `start` to `top`. Level l has g_max = `lowest` × `ratio`^l; all are (P,).
+
+    At it, each of `extrusions` has `unknowns` × 1.5^l unknowns in each sector, with matrices that may be `real`.
+    """
+
+    lowest: np.ndarray
+    ratio: np.ndarray
+    start: np.ndarray
+    top: np.ndarray
+    unknowns: np.ndarray
+    extrusions: np.ndarray
+    dielectric: np.ndarray
+
+    def g_max(self, level: np.ndarray) -> np.ndarray:
+        return self.lowest * np.exp(np.log(self.ratio) * level)
+
+    def level(self, g_max: np.ndarray) -> np.ndarray:
+        """The inverse of `g_max`, not rounded."""
+        return np.log(g_max / self.lowest) / np.log(self.ratio)
+
+
+def levels_of(problem: Problem, request: Request) -> Levels:
+    """For a problem whose layers have their methods."""
+    assert problem.lattice is not None
+    layers = list(filter(is_patterned, layers_of(problem.inner)))
+    lowest = np.sqrt(4 * np.pi * _FEWEST / cell_area(problem.lattice))
+    rows, folding, extrusions = _survey(problem, lowest * _GROWTH**3)
+    grating = rows.any(axis=1)
+    if request.bands or not all(layer.coherent for layer in layers_of(problem.inner)):
+        folding = np.full(problem.size, 0.3 if request.bands else 1)
+    media = [layer.medium for layer in layers] + [m for x in layers for p in x.particles for m in media_of(p.shape)]
+    chiral = np.any([medium.kappa != 0 for medium in media], axis=0)
+    unknowns = np.where(grating, _FEWEST_IN_A_ROW, _FEWEST) * 2 * (1 + chiral) / folding
+    room = np.minimum(
+        _MOST_UNKNOWNS / np.cbrt(np.maximum(extrusions / 2, 1)) / unknowns,
+        np.where(grating, _MOST_IN_A_ROW / _FEWEST_IN_A_ROW, np.inf),
+    )
+    top = np.maximum(np.log(room) // np.log(_GROWTH), 3).astype(np.int64)
+    lowest = np.where(grating, _FEWEST_IN_A_ROW / 2 * row_spacing(problem.lattice, rows), lowest)
+    ratio = np.where(grating, _GROWTH, np.sqrt(_GROWTH))
+    dielectric = np.all([is_dielectric(layer) for layer in layers], axis=0)
+    levels = Levels(lowest, ratio, top, top, unknowns, extrusions, dielectric)
+
+    # Changes say little before every wave that propagates in a medium is kept, and the narrowest body is seen.
+    media += [layer.medium for layer in layers_of(problem.inner) if layer.particles]
+    k = np.max([np.abs(wavenumbers(medium, problem.k0).real) for medium in media], axis=(0, 2))
+    width = np.min([narrowest(particle.shape) for layer in layers for particle in layer.particles], axis=0)
+    start = np.maximum(levels.level(k + np.abs(signed_tangential(problem))), np.minimum(levels.level(3 / width), 4))
+    return Levels(
+        lowest, ratio, np.clip(np.ceil(start), 0, top - 2).astype(np.int64), top, unknowns, extrusions, dielectric
+    )
+
+
+def _survey(problem: Problem, g_max: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's row of orders (P, 2), the factor by which symmetry shrinks its matrices, and its extrusions."""
+    alone = not particles_of(without_patterns(problem).inner)
+    inner = with_layers(problem.inner, lambda x: x if is_patterned(x) else dataclasses.replace(x, particles=()))
+    problem = dataclasses.replace(problem, inner=inner)
+    rows, folding, extrusions = np.zeros((problem.size, 2), np.int64), np.ones(problem.size), np.zeros(problem.size)
+    for points in groups(layouts(problem, g_max)):
+        multilayer = multilayer_of(take(problem, points), 0, forgetful, g_max=g_max[points])
+        extrusions[points] = len(multilayer.extrusions)
+        if alone and multilayer.rows is not None:
+            group = illuminated_symmetry(multilayer, structure_symmetry(multilayer))
+            rows[points] = multilayer.rows
+            folding[points] = group.order * np.where((group.order > 2) | np.isnan(group.mirror), 1, 2)
+    return rows, folding, extrusions
+
+
+def converge_patterned(
+    problem: Problem,
+    lmax: np.ndarray | None,
+    g_max: np.ndarray | None,
+    tolerance: np.ndarray,
+    request: Request,
+    memo: Memo,
+) -> Response:
+    """The response at each point's last level, with its "lmax", "g_max" and "error_estimate" in R and T.
+
+    A given `g_max` is the last level, and the two before it only serve the estimate.
+    """
+    levels = levels_of(problem, request)
+    if g_max is not None:
+        first = np.zeros(problem.size, np.int64)
+        levels = dataclasses.replace(levels, lowest=g_max / levels.ratio**2, start=first, top=first + 2)
+    degrees = _degrees(problem, lmax, tolerance)
+    # Bands cost far more than R and T, and say nothing about them.
+    asked = dataclasses.replace(request, bands=0)
+    points, level, history, finished = np.arange(problem.size), levels.start, np.empty((problem.size, 0, 8)), []
+    while len(points):
+        here = take(levels, points)
+        radius = here.g_max(level)
+        if g_max is not None:
+            radius = np.where(level == here.top, g_max[points], radius)
+        degree = degrees(points, history.shape[1], radius)
+        response = solve_each(take(problem, points), degree, radius, asked, memo)
+        values = np.hstack([efficiencies(response, "reflected"), efficiencies(response, "transmitted")])
+        history = np.concatenate([history, values[:, None]], axis=1)
+        estimate = _estimate(history, here.dielectric) + response["tmatrix_error"]
+        done = (estimate <= tolerance[points]) | (level == here.top) | ~np.isfinite(values).all(axis=1)
+        response |= {"lmax": degree, "g_max": radius, "error_estimate": estimate}
+        finished.append((points[done], {name: array[done] for name, array in response.items()}))
+        points, level, history = points[~done], level[~done] + 1, history[~done]
+    response = gathered(problem.size, finished)
+    if request.bands:
+        response["bands"] = solve_each(problem, response["lmax"], response["g_max"], request, memo)["bands"]
+    return response
+
+
+def _degrees(problem: Problem, lmax: np.ndarray | None, tolerance: np.ndarray):
+    arrays = without_patterns(problem)
+    if not particles_of(arrays.inner):
+        return lambda points, step, g_max: np.zeros(len(points), np.int64)
+    if lmax is not None:
+        return lambda points, step, g_max: lmax[points]
+    lowest, cut = lowest_lmax(arrays, tolerance), clearances(arrays, Request(absorbed=True)).cut_radius
+    highest = highest_lmax(arrays, lowest)
+    return lambda points, step, g_max: np.minimum(
+        np.maximum(lowest[points] + 2 * step, plateau_degree(g_max, cut[points])), highest[points]
+    )
+
+
+def _estimate(history: np.ndarray, dielectric: np.ndarray) -> np.ndarray:
+    """The error of the last of the levels (P, levels, 8); (P,)."""
+    if history.shape[1] < 3:
+        return np.full(len(history), np.inf)
+    changes = np.abs(np.diff(history, axis=1)).max(axis=2)
+    estimate = np.maximum(1.5 * changes[:, -1], changes[:, -2]) * np.where(dielectric, 1, 4)
+    return np.where(np.isnan(estimate), np.inf, estimate)

@@ -7,7 +7,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, groups, slices
 from metasweep_solver._memo import Memo, forgetful
-from metasweep_solver._multilayer import Multilayer, is_film, layouts, multilayer_of
+from metasweep_solver._multilayer import Multilayer, Sheet, is_film, layouts, multilayer_of
 from metasweep_solver._response import Request, Response
 from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._single_sheet import outgoing_waves
@@ -24,6 +24,7 @@ from metasweep_solver.observables._fluxes import (
     with_partner,
 )
 from metasweep_solver.observables._incoherent import incoherent_response
+from metasweep_solver.observables._multipoles import multipole_strengths
 from metasweep_solver.particles._tmatrices import pattern_of
 from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
 from metasweep_solver.symmetry._detection import (
@@ -107,7 +108,7 @@ def _solve_distinct(multilayer: Multilayer, g_max: np.ndarray, request: Request,
         return _solve_groups(multilayer, no_symmetry(multilayer.size), g_max, request, memo)
     structure = structure_symmetry(multilayer)
     azimuth, mirrored = azimuth_classes(multilayer, structure)
-    if request.orders is not None:  # An operation would relabel the orders.
+    if request.is_labelled:  # An operation would relabel the orders.
         azimuth, mirrored = np.where(multilayer.tangential != 0, multilayer.azimuth, 0), np.zeros(multilayer.size, bool)
     particles = [matrices.index for sheet in multilayer.sheets for matrices in sheet.tmatrices]
     first, member = distinct([*multilayer.surroundings(), *particles, g_max, azimuth])
@@ -149,7 +150,7 @@ def _solve_groups(
         some, own_sums, centre = take((multilayer, sums, symmetry.centre), points)
         # Orders that a thick layer traps light the rest from their own directions, which no symmetry keeps.
         splitting = split(
-            group.trivial() if multilayer.incoherent else group, labels, allow_partner=request.orders is None
+            group.trivial() if multilayer.incoherent else group, labels, allow_partner=not request.is_labelled
         )
         batch = Batch(some, own_sums, centre, splitting.labels)
         response = gathered(len(points), _by_path(batch, splitting, request))
@@ -181,8 +182,7 @@ def _by_path(batch: Batch, splitting: Splitting, request: Request) -> Iterator[t
             points = points[np.argsort(which[points], kind="stable")]
             which = np.cumsum(~grazing)[which[points]] - 1
             surroundings = take(surroundings, np.flatnonzero(~grazing)) if len(rest) else surroundings
-            leaving = list(outgoing_waves(surroundings, splitting, take(multilayer.sheets[0], points), which))
-            yield points, _far_field(surroundings, which, splitting, leaving, request)
+            yield points, _by_one_system(surroundings, which, take(multilayer.sheets[0], points), splitting, request)
     for part in slices(len(rest), _dense_step(multilayer, splitting)):
         yield rest[part], _by_q_matrices(take(batch, rest[part]), splitting, request)
 
@@ -211,6 +211,19 @@ def _far_field(
     return far_field(top, bottom, which, splitting, leaving, request.orders is not None)
 
 
+def _by_one_system(
+    surroundings: Batch, which: np.ndarray, sheet: Sheet, splitting: Splitting, request: Request
+) -> Response:
+    """For a single sheet, whose point p lies in the `surroundings` numbered `which[p]`."""
+    kept = list[np.ndarray]() if request.multipoles else None
+    leaving = list(outgoing_waves(surroundings, splitting, sheet, which, kept))
+    response = _far_field(surroundings, which, splitting, leaving, request)
+    if kept is not None and request.multipoles:
+        multilayer = take(surroundings.multilayer, which)
+        response["multipoles"] = multipole_strengths(multilayer, splitting, {sheet.number: kept}, request.multipoles)
+    return response
+
+
 def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Response:
     multilayer, orders = batch.multilayer, batch.orders
     stacks = [Stack(batch, splitting, sector) for sector in splitting.sectors]
@@ -234,6 +247,8 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
         )
         rising = with_partner(rising, splitting).swapaxes(0, 1)
         response["absorbed"] = absorbed_between(rising, response, multilayer.from_below)
+    if request.multipoles:
+        response["multipoles"] = multipole_strengths(multilayer, splitting, multipoles, request.multipoles)
     if request.helicity:
         response["helicity"] = np.full((multilayer.size, len(multilayer.layers) + 2, 2, 2), np.nan + 0j)
         for i, layer in enumerate(multilayer.layers, 1):

@@ -8,7 +8,6 @@ from metasweep_solver._batches import groups
 from metasweep_solver._memo import Memo
 from metasweep_solver._response import Request, Response, efficiencies
 from metasweep_solver._solve import gathered
-from metasweep_solver.convergence import _truncation
 from metasweep_solver.convergence._fourier_orders import converge_patterned, levels_of
 from metasweep_solver.convergence._methods import (
     FOURIER,
@@ -21,8 +20,10 @@ from metasweep_solver.convergence._methods import (
     without_patterns,
 )
 from metasweep_solver.convergence._rules import beyond_plateau, drops_an_order
-from metasweep_solver.convergence._truncation import converge, solve_each
+from metasweep_solver.convergence._truncation import converge, highest_g_max, solve_each
+from metasweep_solver.layers.patterned._probes import kept_orders
 from metasweep_solver.structure._clearances import Clearances, clearances
+from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._media import is_lossless, is_passive
 from metasweep_solver.structure._problem import Problem, layers_of, particles_of, take
 from metasweep_solver.structure._shapes import media_of
@@ -69,20 +70,21 @@ def assess(
     return response, doubts
 
 
-def highest_g_max(
+def possible_orders(
     problem: Problem, near: Clearances, lmax: np.ndarray | None, tolerance: np.ndarray, request: Request
 ) -> np.ndarray:
-    """The most that `assess` may choose; (P,)."""
-    highest = np.zeros(problem.size)
+    """The labels (G, 2) of all orders that `assess` may choose to keep at any of the points."""
+    sets = []
     for methods in chosen_methods(problem, lmax is not None, request):
         for points in groups([methods]):
             some, *rest = take((with_methods(problem, methods[points[0]]), near, lmax, tolerance), points)
+            assert some.lattice is not None
             if FOURIER in methods[points[0]]:
                 levels = levels_of(some, request)
-                highest[points] = np.maximum(highest[points], levels.g_max(levels.top))
+                sets += kept_orders(some.lattice, levels.g_max(levels.top), levels.rows)[0]
             else:
-                highest[points] = np.maximum(highest[points], _truncation.highest_g_max(some, *rest))
-    return highest
+                sets += order_sets(some.lattice, highest_g_max(some, *rest))[0]
+    return np.unique(np.concatenate(sets), axis=0)
 
 
 def _by_methods(inputs: _Inputs, methods: np.ndarray, request: Request, memo: Memo) -> Response:

@@ -32,6 +32,7 @@ _GROWTH = 1.5
 
 # The most unknowns of one eigenvalue problem, which then takes some seconds; and the most orders of a grating.
 _MOST_UNKNOWNS = 1700
+_MOST_FOR_BANDS = 500
 _MOST_IN_A_ROW = 400
 
 
@@ -39,7 +40,7 @@ _MOST_IN_A_ROW = 400
 class Levels:
     """At each point the levels from `start` to `top`. Level l has g_max = `lowest` × `ratio`^l; all are (P,).
 
-    At it, each of `extrusions` has `unknowns` × 1.5^l unknowns in each sector, with matrices that may be `real`.
+    At it, each of `extrusions` has `unknowns` × 1.5^l unknowns in each sector. `rows` (P, 2) are a grating's.
     """
 
     lowest: np.ndarray
@@ -49,9 +50,13 @@ class Levels:
     unknowns: np.ndarray
     extrusions: np.ndarray
     dielectric: np.ndarray
+    rows: np.ndarray
 
     def g_max(self, level: np.ndarray) -> np.ndarray:
         return self.lowest * np.exp(np.log(self.ratio) * level)
+
+    def unknowns_at(self, level: np.ndarray) -> np.ndarray:
+        return self.unknowns * _GROWTH**level
 
     def level(self, g_max: np.ndarray) -> np.ndarray:
         """The inverse of `g_max`, not rounded."""
@@ -66,28 +71,26 @@ def levels_of(problem: Problem, request: Request) -> Levels:
     rows, folding, extrusions = _survey(problem, lowest * _GROWTH**3)
     grating = rows.any(axis=1)
     if request.bands or not all(layer.coherent for layer in layers_of(problem.inner)):
-        folding = np.full(problem.size, 0.3 if request.bands else 1)
+        folding = np.ones(problem.size)
     media = [layer.medium for layer in layers] + [m for x in layers for p in x.particles for m in media_of(p.shape)]
     chiral = np.any([medium.kappa != 0 for medium in media], axis=0)
     unknowns = np.where(grating, _FEWEST_IN_A_ROW, _FEWEST) * 2 * (1 + chiral) / folding
     room = np.minimum(
-        _MOST_UNKNOWNS / np.cbrt(np.maximum(extrusions / 2, 1)) / unknowns,
+        (_MOST_FOR_BANDS if request.bands else _MOST_UNKNOWNS) / np.cbrt(np.maximum(extrusions / 2, 1)) / unknowns,
         np.where(grating, _MOST_IN_A_ROW / _FEWEST_IN_A_ROW, np.inf),
     )
     top = np.maximum(np.log(room) // np.log(_GROWTH), 3).astype(np.int64)
     lowest = np.where(grating, _FEWEST_IN_A_ROW / 2 * row_spacing(problem.lattice, rows), lowest)
     ratio = np.where(grating, _GROWTH, np.sqrt(_GROWTH))
     dielectric = np.all([is_dielectric(layer) for layer in layers], axis=0)
-    levels = Levels(lowest, ratio, top, top, unknowns, extrusions, dielectric)
+    levels = Levels(lowest, ratio, top, top, unknowns, extrusions, dielectric, rows)
 
     # Changes say little before every wave that propagates in a medium is kept, and the narrowest body is seen.
     media += [layer.medium for layer in layers_of(problem.inner) if layer.particles]
     k = np.max([np.abs(wavenumbers(medium, problem.k0).real) for medium in media], axis=(0, 2))
     width = np.min([narrowest(particle.shape) for layer in layers for particle in layer.particles], axis=0)
     start = np.maximum(levels.level(k + np.abs(signed_tangential(problem))), np.minimum(levels.level(3 / width), 4))
-    return Levels(
-        lowest, ratio, np.clip(np.ceil(start), 0, top - 2).astype(np.int64), top, unknowns, extrusions, dielectric
-    )
+    return dataclasses.replace(levels, start=np.clip(np.ceil(start), 0, top - 2).astype(np.int64))
 
 
 def _survey(problem: Problem, g_max: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,8 +1,60 @@
 import warnings
 
+import matplotlib.pyplot as plt
 import pytest
 
 import metasweep
+
+
+@pytest.fixture
+def quiet_figures():
+    plt.switch_backend("agg")
+    with warnings.catch_warnings(action="error"):
+        yield
+    plt.close("all")
+
+
+@pytest.fixture
+def legend():
+    """The texts in a figure's legend, once it is drawn."""
+
+    def texts(figure) -> list[str]:
+        figure.canvas.draw()
+        return [text.get_text() for each in figure.legends for text in each.get_texts()]
+
+    return texts
+
+
+@pytest.fixture(scope="session")
+def array_study():
+    """Makes a cheap study of spheres on glass, with a square pitch of 500."""
+
+    def make(sweep: dict, **keys) -> dict:
+        sphere = {"shape": "sphere", "radius": "r" if "r" in sweep else 100, "material": "bead"}
+        return {
+            "sweep": sweep,
+            "materials": {"air": {"index": 1}, "bead": {"index": "2+0.01j"}, "glass": {"index": 1.5}},
+            "lattice": {"pitch": "pitch" if "pitch" in sweep else 500},
+            "layers": [
+                {"material": "air"},
+                {"material": "air", "thickness": 260, "particles": [sphere]},
+                {"material": "glass"},
+            ],
+            "numerics": {"lmax": 1, "g_max": 0.035},
+        } | keys
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def solve():
+    """`metasweep.solve`, for studies that are truncated too early on purpose."""
+
+    def quietly(study, **options):
+        with warnings.catch_warnings(action="ignore"):
+            return metasweep.solve(study, **options)
+
+    return quietly
 
 
 @pytest.fixture(scope="session")

@@ -53,3 +53,21 @@ def test_only_plain_files_are_written(spheres, tmp_path, name):
     with pytest.raises(InputError):
         spheres.metasweep.export(tmp_path / name)
     assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["store.csv", "zarr.json"]
+
+
+def test_multipoles_are_columns_but_an_axis_of_their_name_is_not(tmp_path):
+    coords = {"particle": ["layers[1].particles[0]"], "multipole_type": ["electric", "magnetic"], "degree": [1, 2]}
+    values = xr.DataArray(np.arange(8.0).reshape(2, 1, 2, 2), {"wavelength": [500, 600], **coords})
+    values.to_dataset(name="multipoles").metasweep.export(tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv")["multipoles[layers[1].particles[0] magnetic 1]"].tolist() == [2, 6]
+    xr.Dataset({"cd": ("degree", [0.5, 0.25])}, {"degree": [1, 2]}).metasweep.export(tmp_path / "b.csv")
+    assert (tmp_path / "b.csv").read_text().split() == ["degree,cd", "1,0.5", "2,0.25"]
+
+
+def test_the_history_of_an_optimum_adds_no_rows(tmp_path):
+    variables = {"cd": ("wavelength", [0.5, 0.25]), "objective": 2, "history": ("evaluation", [4, 3, 2])}
+    optimum = xr.Dataset(variables, {"wavelength": [500, 600], "history_r": ("evaluation", [7, 8, 9])})
+    optimum.metasweep.export(tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text().split() == ["wavelength,cd,objective", "500,0.5,2", "600,0.25,2"]
+    optimum[["history"]].metasweep.export(tmp_path / "b.csv")
+    assert pd.read_csv(tmp_path / "b.csv")["history_r"].tolist() == [7, 8, 9]

@@ -8,6 +8,7 @@ from scipy.integrate import trapezoid
 
 from metasweep import InputError
 from metasweep._analysis import accessor  # noqa: F401
+from metasweep._analysis.quantities import reduced
 from metasweep._analysis.spectra import solar_spectrum
 
 POLARIZATIONS = ["plus", "minus", "te", "tm"]
@@ -147,3 +148,28 @@ def test_best_point_passes_over_missing_values():
     assert np.isnan(per_size.wavelength[0])
     with pytest.raises(InputError, match="every point"):
         result.isel(size=0).metasweep.best()
+
+
+def test_best_point_of_a_store_is_numbers():
+    best = made_up().chunk(size=1).metasweep.best()
+    assert "dask" not in repr(best)
+    assert best.reflectance.mean().item() == pytest.approx(made_up().reflectance.mean("polarization").min().item())
+
+
+def test_a_mean_keeps_every_method_that_was_used():
+    result = made_up().assign(method_used=lambda result: result.status.copy())
+    result.method_used[:, 1, 0], result.method_used[:, 2] = 2, 2
+    assert result.metasweep.azimuthal_mean().method_used[0].values.tolist() == [1, 3, 2]
+
+
+def test_points_that_crowd_on_a_peak_do_not_weigh_more():
+    wavelength = np.union1d(np.linspace(400, 800, 9), 600 + np.sinh(np.linspace(-5.9, 5.9, 400)))
+    peak = 1 / (1 + (wavelength - 600) ** 2)
+    result = xr.Dataset({"transmittance": ("wavelength", peak)}, {"wavelength": wavelength})
+    exact = 2 * np.arctan(200) / 400
+    assert result.metasweep.weighted_mean(lambda _: 1).transmittance.item() == pytest.approx(exact, rel=1e-3)
+    current = result.metasweep.photocurrent(([400, 800], [1, 1])).item()
+    assert current == pytest.approx(400 * exact * 600 / 1239.842 / 10, rel=1e-3)
+    assert reduced(result, [], mean=["wavelength"]).transmittance.item() == pytest.approx(peak.mean())
+    result.wavelength.attrs["spacing"] = "uneven"
+    assert reduced(result, [], mean=["wavelength"]).transmittance.item() == pytest.approx(exact, rel=1e-3)

@@ -114,3 +114,38 @@ def test_report_sets_each_lattice_beside_the_flat_cell(store):
     rows = [line.split() for line in printed.stdout.splitlines()[3:]]
     assert len(rows) == 6 and not printed.stderr
     assert all(size == "460" and 0 < float(coated) < float(flat) for _, size, _, coated, flat in rows)
+
+
+FILM = """
+sweep = { wavelength = { start = 400, stop = 800, num = 41 }, theta = 65 }
+materials = { air = { index = 1 }, film = { index = 2 }, silicon = { index = "3.9+0.02j" } }
+layers = [{ material = "air" }, { material = "film", thickness = 900 }, { material = "silicon" }]
+output = { quantities = ["amplitudes"] }
+"""
+
+
+def test_derived_variables_are_exported_and_drawn_with_a_measurement(command):
+    Path("film.toml").write_text(FILM)
+    metasweep.run("film.toml", "film.zarr", workers=1, cache=False, progress=False)
+    result = metasweep.solve("film.toml")
+    assert (
+        command("export", "film.zarr", "-o", "a.csv", "-v", "psi,delta,transmission_phase,reflection_mueller")[0] == 0
+    )
+    table, analysis = pd.read_csv("a.csv"), result.metasweep
+    np.testing.assert_allclose(table["delta"], analysis.ellipsometry().delta)
+    np.testing.assert_allclose(table["transmission_phase[tm tm]"], analysis.phase()[:, 1, 1])
+    np.testing.assert_allclose(table["reflection_mueller[U V]"], analysis.mueller()[:, 2, 3], atol=1e-14)
+    table[["wavelength", "psi"]].to_csv("measured.csv", index=False)
+    code, printed = command("plot", "film.zarr", "-o", "a.png", "--measured", "measured.csv")
+    assert code == 2 and "has no unit" in printed
+    options = ["--measured", "measured.csv", "--measured-columns", "nm, psi"]
+    assert command("plot", "film.zarr", "-o", "a.png", *options) == (0, "Wrote a.png\n")
+
+
+def test_a_field_cut_is_written(command):
+    Path("film.toml").write_text(FILM)
+    code, printed = command("fields", "film.toml", "-o", "cut.png")
+    assert code == 2 and "select one value of wavelength" in printed
+    options = ["--sel", "wavelength=630", "--plane", "yz", "-q", "Hy", "--extent", "-100,100,-300,50"]
+    assert command("fields", "film.toml", "-o", "cut.png", *options) == (0, "Wrote cut.png\n")
+    assert Path("cut.png").read_bytes().startswith(b"\x89PNG")

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
 import xarray as xr
 
-from metasweep._analysis import export, means, polarization, thresholds
+from metasweep._analysis import ellipsometry, export, means, polarization, thresholds
 from metasweep._analysis.means import Data
+from metasweep._analysis.measured import read_measurement
 from metasweep._analysis.polarization import Component
 from metasweep._analysis.selection import select, variable_of
 from metasweep._analysis.spectra import Spectrum
@@ -15,6 +17,8 @@ from metasweep._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+File = str | os.PathLike[str]
 
 
 class _Common(Generic[Data]):
@@ -50,19 +54,26 @@ class _Common(Generic[Data]):
         x: str | None = None,
         y: str | None = None,
         thresholds: bool = True,
+        measured: File | Sequence[File] = (),
+        measured_columns: str | Sequence[str] | None = None,
     ) -> "Figure":
-        """Lines, a map or panels of either, chosen from the dimensions; or the bands, where the result has them.
+        """Lines, a map or panels of either, chosen from the dimensions; or bands, multipoles or resonances.
 
         `sel` picks labels or nearest values, `mean` averages over dimensions, and `weights` is a spectrum for
         `weighted_mean`. `x` and `y` name the axes; giving `y` makes a map. Diffraction thresholds and marks on
         flagged points need the whole result, not one variable of it.
+
+        `measured` names one or several tables of a measured spectrum, which is drawn on top. `measured_columns`, such
+        as "wavelength (nm), R (%)", stands in for their header.
         """
         from metasweep._analysis.figures import plots  # Matplotlib is slow to import.
 
         data: xr.Dataset | xr.DataArray = self._data
         result = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value")
         dims = [mean] if isinstance(mean, str) else mean
-        return plots.plot(result, plots.View(variable, sel or {}, dims, weights, x, y, thresholds))
+        files = [measured] if isinstance(measured, str | os.PathLike) else measured
+        curves = [curve for file in files for curve in read_measurement(Path(file), measured_columns)]
+        return plots.plot(result, plots.View(variable, sel or {}, dims, weights, x, y, thresholds, curves))
 
 
 @xr.register_dataarray_accessor("metasweep")
@@ -76,6 +87,10 @@ class VariableAccessor(_Common[xr.DataArray]):
     def best(self, *, over: str | Sequence[str] | None = None, maximize: bool = False) -> xr.DataArray:
         """The least value, or the greatest, with its coordinates; see `ResultAccessor.best`."""
         return means.best(self._data, self._data, over, maximize)
+
+    def phase(self, along: str | None = None) -> xr.DataArray:
+        """The unwrapped phase of this complex variable in degrees; see `ResultAccessor.phase`."""
+        return ellipsometry.unwrapped(ellipsometry.phase(self._data), along)
 
 
 @xr.register_dataset_accessor("metasweep")
@@ -120,6 +135,33 @@ class ResultAccessor(_Common[xr.Dataset]):
         """The ellipticity angle of the "transmitted" or "reflected" zeroth order, from -45° (minus) to 45° (plus)."""
         return polarization.ellipticity(self._data, te, tm, wave)
 
+    def ellipsometry(self, wave: str = "reflected") -> xr.Dataset:
+        """`psi` and `delta` in degrees as ellipsometers report them, with tan Ψ exp(iΔ) = r_p / r_s for exp(+iωt).
+
+        Bare glass has Δ = 180° below Brewster's angle. In a study with an axis called psi or delta, the variables
+        are `ellipsometric_psi` and `ellipsometric_delta`.
+        """
+        flags = {name: self._data[name] for name in ("status", "reason") if name in self._data}
+        angles = {angle.name: angle for angle in ellipsometry.angles(self._data, wave)}
+        return xr.Dataset(angles | flags, attrs=self._data.attrs)
+
+    def mueller(
+        self, wave: str = "reflected", *, normalize: bool = False, index: complex | None = None
+    ) -> xr.DataArray:
+        """The zeroth order's Mueller matrix over `stokes_out` and `stokes_in`, each I, Q, U and V.
+
+        Its first entry is that order's share of unpolarized light's power, and `normalize` divides all by it. Q is
+        tm less te, and V is minus less plus. `index` is the far half space's, if its material cannot be read again.
+        """
+        return ellipsometry.mueller(self._data, wave, normalize, index)
+
+    def phase(self, wave: str = "transmitted", *, along: str | None = None) -> xr.DataArray:
+        """The phase of the zeroth order's Jones matrix in degrees, between the stack's faces. A delay is positive.
+
+        It is unwrapped `along` an axis, by default the spectral one, or the longest if that has few values.
+        """
+        return ellipsometry.unwrapped(ellipsometry.phase(polarization.amplitude_of(self._data, wave)), along)
+
     def thresholds(self, side: str = "reflection", *, index: float | None = None, orders: int = 2) -> xr.DataArray:
         """The vacuum wavelength below which each diffraction order (h, k) propagates, for |h|, |k| ≤ `orders`.
 
@@ -127,6 +169,6 @@ class ResultAccessor(_Common[xr.Dataset]):
         """
         return thresholds.threshold_wavelengths(self._data, side, index, orders)
 
-    def export(self, path: str | os.PathLike[str], *, sel: Mapping[str, Any] | None = None) -> None:
+    def export(self, path: File, *, sel: Mapping[str, Any] | None = None) -> None:
         """Write a .csv table or a NetCDF .nc file."""
         export.export(select(self._data, sel or {}), path)

@@ -18,7 +18,7 @@ from metasweep._errors import InputError
 
 _CELLS_AT_ONCE = 1_000_000
 # Dimensions that only some variables have. In a table they become columns, so that no row is repeated.
-_COLUMN_DIMS = ("order", "layer", "band", "wave", "polarization_out", "polarization_in")
+_COLUMN_DIMS = ("order", "layer", "band", "wave", "polarization_out", "polarization_in", "stokes_out", "stokes_in")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_READ_AS_TEXT = re.compile(rf"[\s=+\-@.,($#'\d]|{_MONTH}[-/ ]?\d|(true|false)$", re.IGNORECASE)
@@ -78,7 +78,10 @@ def _netcdf_attribute(value: Any) -> Any:
 
 def _write_csv(result: xr.Dataset, path: Path) -> None:
     """One row per point and polarization."""
-    own = set(_COLUMN_DIMS).difference(result["status"].dims if "status" in result else ())
+    if "objective" in result.data_vars and "history" in result.data_vars:
+        # The search that led to an optimum has rows of another kind.
+        result = result.drop_dims(result["history"].dims)
+    own = _column_dims(result)
     widest = max(result.data_vars.values(), key=lambda array: len(set(array.dims) - own))
     sizes = {dim: result.sizes[dim] for dim in (*widest.dims, *result.dims) if dim not in own}
     labels = [name for name, array in result.coords.items() if name not in sizes and set(array.dims) <= set(sizes)]
@@ -97,6 +100,14 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
             if number == 0:
                 writer.writerow(map(_as_text, columns))
             writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _column_dims(result: xr.Dataset) -> set[Hashable]:
+    """Never an axis of the sweep, which may have any name that the result does not need."""
+    dims: set[Hashable] = set(_COLUMN_DIMS)
+    if "multipole_type" in result.coords:
+        dims |= {"particle", "multipole_type", "degree"}
+    return dims.difference(result["status"].dims if "status" in result else ())
 
 
 def _regions(sizes: dict[Hashable, int], rows: int) -> Iterator[dict[Hashable, slice]]:

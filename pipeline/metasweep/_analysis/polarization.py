@@ -28,9 +28,9 @@ def response(result: xr.Dataset, te: Component, tm: Component) -> xr.Dataset:
         "transmittance": transmitted / incident,
         "absorptance": 1 - (reflected + transmitted) / incident,
     }
-    variables = {name: _named(values, name, "1") for name, values in powers.items()}
+    variables = {name: named(values, name, "1") for name, values in powers.items()}
     for wave, name in _AMPLITUDES.items():
-        variables[name] = _named(_outgoing(result, vector, wave), name, "1")
+        variables[name] = named(_outgoing(result, vector, wave), name, "1")
     variables |= {name: result[name] for name in ("status", "reason") if name in result}
     return xr.Dataset(variables, attrs=result.attrs)
 
@@ -47,14 +47,21 @@ def optical_rotation(result: xr.Dataset, te: Component, tm: Component, wave: str
     s1, s2, _ = _stokes(_outgoing(result, vector, wave))
     reference = xr.ufuncs.arctan2(s2_in, s1_in) * (-1 if wave == "reflected" else 1)
     turn = xr.ufuncs.degrees(xr.ufuncs.arctan2(s2, s1) - reference) / 2
-    return _named((turn + 90) % 180 - 90, "optical_rotation", "degree")
+    return named((turn + 90) % 180 - 90, "optical_rotation", "degree")
 
 
 def ellipticity(result: xr.Dataset, te: Component, tm: Component, wave: str) -> xr.DataArray:
     """The angle χ in degrees with tan χ = minor axis over major axis; +45 is `plus` and -45 is `minus`."""
     s1, s2, s3 = _stokes(_outgoing(result, _unit_vector(te, tm), wave))
     angle = xr.ufuncs.degrees(xr.ufuncs.arctan2(s3, xr.ufuncs.hypot(s1, s2))) / 2
-    return _named(angle, "ellipticity", "degree")
+    return named(angle, "ellipticity", "degree")
+
+
+def amplitude_of(result: xr.Dataset, wave: str) -> xr.DataArray:
+    """The Jones matrices of the "reflected" or "transmitted" zeroth order."""
+    if wave not in _AMPLITUDES:
+        raise unknown("wave", wave, _AMPLITUDES)
+    return variable_of(result, _AMPLITUDES[wave])
 
 
 def _unit_vector(te: Component, tm: Component) -> xr.DataArray:
@@ -69,9 +76,7 @@ def _unit_vector(te: Component, tm: Component) -> xr.DataArray:
 
 
 def _outgoing(result: xr.Dataset, vector: xr.DataArray, wave: str) -> xr.DataArray:
-    if wave not in _AMPLITUDES:
-        raise unknown("wave", wave, _AMPLITUDES)
-    return (variable_of(result, _AMPLITUDES[wave]) * vector).sum("polarization_in", skipna=False)
+    return (amplitude_of(result, wave) * vector).sum("polarization_in", skipna=False)
 
 
 def _stokes(vector: xr.DataArray) -> tuple[xr.DataArray, ...]:
@@ -81,5 +86,5 @@ def _stokes(vector: xr.DataArray) -> tuple[xr.DataArray, ...]:
     return abs(first) ** 2 - abs(second) ** 2, cross.real, cross.imag
 
 
-def _named(values: xr.DataArray, name: str, units: str) -> xr.DataArray:
+def named(values: xr.DataArray, name: str, units: str) -> xr.DataArray:
     return values.rename(name).drop_attrs(deep=False).assign_attrs(long_name=name.replace("_", " "), units=units)

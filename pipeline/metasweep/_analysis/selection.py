@@ -1,5 +1,6 @@
 """Choosing variables and points of a result by the names and values that a user types."""
 
+import json
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from metasweep._errors import InputError
-from metasweep._spelling import brief, suggest
+from metasweep._spelling import brief, listing, suggest
 
 # The entry of `[output] quantities` that stores a variable.
 _QUANTITY_OF = {
@@ -19,7 +20,10 @@ _QUANTITY_OF = {
     "layer_absorptance": "layer_absorptance",
     "helicity_density": "helicity_density",
     "bands": "bands",
+    "multipoles": "multipoles",
 }
+# The dimension of a list of points, along which several of the sweep's names are coordinates.
+POINT = "point"
 
 
 def unknown(kind: str, name: Hashable, known: Iterable[Hashable]) -> InputError:
@@ -32,12 +36,55 @@ def require_dimension(data: xr.Dataset | xr.DataArray, dim: str) -> None:
         raise unknown("dimension", dim, data.dims)
 
 
-def variable_of(result: xr.Dataset, name: str) -> xr.DataArray:
+def varying_along_points(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """The names that differ between listed points, without the columns of labelled rows."""
+    along = {
+        str(name): coordinate.values
+        for name, coordinate in data.coords.items()
+        if coordinate.dims == (POINT,) and name != POINT
+    }
+    labelled = [name for name, values in along.items() if values.dtype.kind not in "fiu"]
+    if POINT in data.coords and data[POINT].dtype.kind not in "fiu":
+        labelled.append(POINT)
+    rows = tuple(f"{name}_" for name in labelled)
+    return [name for name, values in along.items() if (values != values[:1]).any() and not name.startswith(rows)]
+
+
+def dimension_of(data: xr.Dataset | xr.DataArray, name: str, *, alone: bool = True) -> str:
+    """The dimension that a name runs along. Along listed points, it must be the only one that varies if `alone`."""
+    if name in data.dims or name not in data.coords or data[name].dims != (POINT,):
+        require_dimension(data, name)
+        return name
+    if alone and (others := [other for other in varying_along_points(data) if other != name]):
+        raise InputError(
+            f"the points differ in {listing(others)}, so they are no axis of {name}; select one value, "
+            f"or take the mean over {POINT!r}"
+        )
+    return POINT
+
+
+def study_keys(result: xr.Dataset) -> dict[str, Any]:
+    """The study that a result carries, as in its file; empty if it has none."""
+    return json.loads(result.attrs.get("study", "{}"))
+
+
+def variable_of(result: xr.Dataset, name: str, also: Iterable[str] = ()) -> xr.DataArray:
+    """`also` has further names to suggest."""
     if name in result.data_vars:
         return result[name]
+    if _QUANTITY_OF.get(name) == "amplitudes" and (cause := _incoherence(study_keys(result))):
+        raise InputError(f"the result has no {name}, as with {cause} waves add in power; remove that key for phases")
     if name in _QUANTITY_OF:
         raise InputError(f'the result has no {name}; run the study with [output] quantities = ["{_QUANTITY_OF[name]}"]')
-    raise unknown("variable", name, result.data_vars)
+    raise unknown("variable", name, [*result.data_vars, *also])
+
+
+def _incoherence(keys: Mapping[str, Any]) -> str | None:
+    """The key that leaves a study without amplitudes."""
+    if keys.get("illumination", {}).get("numerical_aperture") is not None:
+        return "illumination.numerical_aperture"
+    thick = (number for number, layer in enumerate(keys.get("layers", ())) if layer.get("coherent") is False)
+    return next((f"layers[{number}].coherent = false" for number in thick), None)
 
 
 def parse_selections(texts: Sequence[str]) -> dict[str, str]:
@@ -54,13 +101,18 @@ def parse_selections(texts: Sequence[str]) -> dict[str, str]:
 
 
 def select(result: xr.Dataset, selections: Mapping[str, Any]) -> xr.Dataset:
-    """By label or nearest number. A choice is one value, a list or a slice, or as text "A", "A,B" or "LOW:HIGH"."""
+    """By label or nearest number. A choice is one value, a list or a slice, or as text "A", "A,B" or "LOW:HIGH".
+
+    Of listed points, all that have a chosen value are kept.
+    """
     for name, choice in selections.items():
         if name in result.coords and result[name].ndim == 0:
             _indices(result[name], choice)
-        else:
-            require_dimension(result, name)
+        elif dimension_of(result, name, alone=False) == name:
             result = result.isel({name: _indices(result[name], choice)})
+        else:
+            values = result[name].values
+            result = result.isel({POINT: np.flatnonzero(np.isin(values, values[_indices(result[name], choice)]))})
     return result
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from metasweep._analysis.selection import dimension_of
 from metasweep._errors import InputError
 from metasweep._study.grid import SPECTRAL_NAMES
 from metasweep._units import PER_METRE, convert
@@ -38,14 +39,17 @@ def length_unit(data: Labelled) -> str:
     return str(unit)
 
 
+def spectral_unit(data: Labelled) -> str:
+    return {"frequency": "THz", "energy": "eV"}.get(str(spectral_name(data))) or length_unit(data)
+
+
 def wavelengths(data: Labelled) -> xr.DataArray:
     """The vacuum wavelength along the spectral coordinate, in the length unit."""
     name = spectral_name(data)
     if name is None:
         raise InputError("this data has no wavelength, frequency or energy; it may have been averaged already")
     values = data[name].reset_coords(drop=True).astype(float)
-    unit = length_unit(data)
-    return values.copy(data=convert(values.values, {"frequency": "THz", "energy": "eV"}.get(name, unit), unit))
+    return values.copy(data=convert(values.values, spectral_unit(data), length_unit(data)))
 
 
 @functools.cache
@@ -75,6 +79,7 @@ def integration_weights(data: Labelled, spectrum: Spectrum, *, photons: bool = F
     nodes, node_of_point, repeats = np.unique(axis.values * nanometres, return_inverse=True, return_counts=True)
     if axis.ndim != 1 or len(nodes) < 2:
         raise InputError(f"an integral over the spectrum needs {spectral_name(data)} as an axis of two or more values")
+    dim = dimension_of(data, str(spectral_name(data)))
     samples, density = _tabulate(spectrum, nodes, nanometres)
     edges = np.union1d(nodes, samples)
     edges = edges[(edges >= max(nodes[0], samples[0])) & (edges <= min(nodes[-1], samples[-1]))]
@@ -93,7 +98,7 @@ def integration_weights(data: Labelled, spectrum: Spectrum, *, photons: bool = F
     left = np.clip(np.searchsorted(nodes, points) - 1, 0, len(nodes) - 2)
     share = (points - nodes[left]) / np.diff(nodes)[left]
     weights = np.bincount(left, power * (1 - share), len(nodes)) + np.bincount(left + 1, power * share, len(nodes))
-    return xr.DataArray((weights / repeats)[node_of_point], dims=axis.dims)
+    return xr.DataArray((weights / repeats)[node_of_point], dims=dim)
 
 
 def _tabulate(spectrum: Spectrum, nodes: np.ndarray, nanometres: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,25 +1,19 @@
-"""The wavelengths at which diffraction orders start to propagate, from the study that a result carries."""
+"""Where diffraction orders start to propagate, and where the light cone ends."""
 
-import json
-from typing import Any
+import contextlib
 
 import numpy as np
 import xarray as xr
 
 from metasweep._analysis.selection import unknown
-from metasweep._analysis.spectra import wavelengths
+from metasweep._analysis.spectra import spectral_name, wavelengths
+from metasweep._analysis.stored_study import StoredStudy
 from metasweep._errors import InputError
-from metasweep._study import Lattice, Material, Study
-from metasweep._study.fields import Components, Field, combine, constant, varying_axes
-from metasweep._study.grid import Grid
-from metasweep._study.lattice import lattice_field
-from metasweep._study.media import Media
-from metasweep._study.model.sweep import sweep_entry
-from metasweep._study.scope import Scope
 from metasweep_solver import reciprocal_vectors
 
 _SIDES = ("reflection", "transmission")
-_RANKS = 6
+# The greatest |h| and |k| in a figure, within the first Brillouin zone and at most.
+_ORDERS, _MOST_ORDERS = 2, 5
 # Beyond this Im n, a medium has no threshold that would show in a spectrum.
 _OPAQUE = 0.05
 
@@ -30,8 +24,13 @@ def threshold_wavelengths(result: xr.Dataset, side: str, index: float | None, or
         raise unknown("side", side, _SIDES)
     if not 1 <= orders <= 20 or (index is not None and not index > 0):
         raise InputError(f"orders = {orders}, index = {index}: give orders from 1 to 20 and a positive index")
-    study, labels = _StoredStudy(result, whole_spectrum=True), _labels(orders)
-    found = study.thresholds(xr.DataArray(index) if index else study.index(side).real, labels)
+    study, labels = StoredStudy(result, whole_spectrum=True), _labels(orders)
+    if (lattice := study.lattice()) is None:
+        raise InputError("the study has no [lattice], so it has no diffraction thresholds")
+    if _is_smeared(study):
+        raise InputError("illumination.numerical_aperture smears the thresholds; take them from a study without it")
+    with np.errstate(all="ignore"):
+        found = 1 / _onsets(study, xr.DataArray(index) if index else _index(study, side).real, lattice, labels)
     spectral = study.grid.spectral
     if spectral in found.dims:
         axis = study.grid.spectrum(study.grid.length_unit)
@@ -42,32 +41,79 @@ def threshold_wavelengths(result: xr.Dataset, side: str, index: float | None, or
     return found.rename("threshold").drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def threshold_margins(result: xr.Dataset) -> xr.DataArray | None:
-    """(_side, _rank, ...): the longest few thresholds over each point's wavelength, less 1; None if there are none.
+def margins(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """For "reflection", "transmission" and "cone", numbers (..., _order) that are positive where an order propagates.
 
-    A half space that is opaque, or whose material cannot be read again, is left out.
+    They are linear in the spectral coordinate, so that their zeros can be interpolated. "cone" is the incident wave
+    itself, where the study gives k∥. A half space that is opaque, or whose material cannot be read again, is left out.
     """
-    margins = {}
-    for side in _SIDES:
-        try:
-            study = _StoredStudy(result, whole_spectrum=False)
-            index = study.index(side)
-            if side == "reflection" or index.imag.max() < _OPAQUE:
-                found = study.thresholds(index.real, _labels(2))
-                longest = found.copy(data=-np.sort(-found.values)).isel(_order=slice(_RANKS)).rename(_order="_rank")
-                margins[side] = longest.reset_coords(drop=True) / wavelengths(result) - 1
-        except InputError:
-            continue
-    if not margins:
-        return None
-    sides = xr.concat(xr.broadcast(*margins.values()), "_side").assign_coords(_side=list(margins))
-    return sides.transpose("_side", "_rank", ...)
+    onsets = {}
+    with contextlib.suppress(InputError):
+        study = StoredStudy(result)
+        lattice, k = None if _is_smeared(study) else study.lattice(), study.k_parallel()
+        for side in _SIDES:
+            index = _index(study, side)
+            if side == "transmission" and index.imag.max() >= _OPAQUE:
+                break
+            found = [] if lattice is None else [_onsets(study, index.real, lattice, _labels(_reach(lattice, k)))]
+            if k is not None:
+                zeroth = (xr.ufuncs.hypot(*k) / (2 * np.pi)).expand_dims("_order")
+                if side == "reflection":
+                    onsets["cone"] = zeroth / abs(study.medium(side)[0].real)
+                else:
+                    found.append(zeroth / index.real)
+            if found:
+                onsets[side] = xr.concat(found, "_order", coords="minimal", compat="override")
+    if not onsets:
+        return {}
+    length = wavelengths(result)
+    scale = length if spectral_name(result) == "wavelength" else length.mean()
+    return {name: ((1 / length - onset) * scale).reset_coords(drop=True) for name, onset in onsets.items()}
+
+
+def _is_smeared(study: StoredStudy) -> bool:
+    return study.illumination.get("numerical_aperture") not in (None, 0)
 
 
 def _labels(orders: int) -> np.ndarray:
     """(h, k) of every order but the zeroth; (G, 2)."""
     steps = range(-orders, orders + 1)
     return np.array([(h, k) for h in steps for k in steps if h or k])
+
+
+def _reach(lattice: xr.DataArray, k: tuple[xr.DataArray, xr.DataArray] | None) -> int:
+    """The orders that come first are those next to -k∥."""
+    if k is None:
+        return _ORDERS
+    turns = abs(k[0] * lattice.isel(_component=0) + k[1] * lattice.isel(_component=1)).fillna(0).max() / (2 * np.pi)
+    return int(min(_ORDERS + float(turns) + 0.49, _MOST_ORDERS))
+
+
+def _index(study: StoredStudy, side: str) -> xr.DataArray:
+    """The complex index of a half space; in a chiral one, of the helicity whose orders propagate first."""
+    index, _, kappa = study.medium(side)
+    return abs(index.real) + abs(kappa.real) + 1j * abs(index.imag)
+
+
+def _onsets(study: StoredStudy, index: xr.DataArray, lattice: xr.DataArray, labels: np.ndarray) -> xr.DataArray:
+    """1/λ with |k∥ + g| = n k0; (..., _order).
+
+    At a fixed k∥, λ = 2π n / |k∥ + g|. For k∥ = k0 s, λ = 2π (√((s·g)² + (n² - s²) g²) - s·g) / g².
+    """
+    with np.errstate(all="ignore"):
+        g = xr.apply_ufunc(
+            lambda cells: reciprocal_vectors(cells.reshape(-1, 2, 2), labels).reshape(*cells.shape[:-2], -1, 2),
+            lattice,
+            input_core_dims=[["_vector", "_component"]],
+            output_core_dims=[["_order", "_component"]],
+        )
+        gx, gy = g.isel(_component=0), g.isel(_component=1)
+        if k := study.k_parallel():
+            return xr.ufuncs.hypot(k[0] + gx, k[1] + gy) / (2 * np.pi * index)
+        sx, sy = study.direction()
+        along, square = sx * gx + sy * gy, gx**2 + gy**2
+        found = 2 * np.pi * ((along**2 + (index**2 - sx**2 - sy**2) * square) ** 0.5 - along) / square
+    return 1 / found.where(found > 0)
 
 
 def _self_consistent(thresholds: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -77,90 +123,6 @@ def _self_consistent(thresholds: np.ndarray, axis: np.ndarray) -> np.ndarray:
     crosses = (margin[..., :-1] >= 0) & (margin[..., 1:] < 0)
     last = len(axis) - 2 - crosses[..., ::-1].argmax(axis=-1)
     before, after = (np.take_along_axis(margin, last[..., None] + step, -1)[..., 0] for step in (0, 1))
-    share = before / np.where(crosses.any(axis=-1), before - after, np.nan)
+    with np.errstate(invalid="ignore"):
+        share = before / np.where(crosses.any(axis=-1), before - after, np.nan)
     return axis[last] + share * np.diff(axis)[last]
-
-
-class _StoredStudy:
-    """The lattice, the light and the half spaces at a result's points. An axis that was averaged away counts whole.
-
-    Nothing else of the study is read, so its particles' files and Python functions may be gone.
-    """
-
-    def __init__(self, result: xr.Dataset, whole_spectrum: bool) -> None:
-        if "study" not in result.attrs:
-            raise InputError("this data has lost its attribute `study`; take the thresholds from the whole result")
-        self._keys: dict[str, Any] = json.loads(result.attrs["study"])
-        if self._keys.get("lattice") is None:
-            raise InputError("the study has no [lattice], so it has no diffraction thresholds")
-        sweep = {name: sweep_entry(entry) for name, entry in self._keys["sweep"].items()}
-        self.grid = Grid(sweep, self._keys["length_unit"])
-        self._scope = Scope(self.grid)
-        self._points = result.drop_vars(self.grid.spectral, errors="ignore") if whole_spectrum else result
-
-    def index(self, side: str) -> xr.DataArray:
-        """The complex index of a half space; in a chiral one, of the helicity whose orders propagate first."""
-        medium = self._medium(side)
-        return self._evaluate(combine(_greater_index, medium["epsilon"], medium["mu"], medium["kappa"]))
-
-    def thresholds(self, index: xr.DataArray, labels: np.ndarray) -> xr.DataArray:
-        """λ with |k∥ + g| = n k0. For k∥ = k0 s, that is 2π (√((s·g)² + (n² - s²) g²) - s·g) / g²."""
-        lattice = self._evaluate(lattice_field(Lattice.model_validate(self._keys["lattice"]), self._scope))
-        theta, phi = (xr.ufuncs.radians(self._evaluate(self._scope.real(name, name))) for name in ("theta", "phi"))
-        sine = xr.ufuncs.sin(theta)
-        if sine.any():
-            medium = self._medium("reflection")
-            sine = sine * self._evaluate(combine(_greater_index, medium["epsilon"], medium["mu"], constant(0))).real
-        with np.errstate(all="ignore"):
-            g = xr.apply_ufunc(
-                lambda cells: reciprocal_vectors(cells.reshape(-1, 2, 2), labels).reshape(*cells.shape[:-2], -1, 2),
-                lattice,
-                input_core_dims=[["_vector", "_component"]],
-                output_core_dims=[["_order", "_component"]],
-            )
-            gx, gy = g.isel(_component=0), g.isel(_component=1)
-            along, square = sine * (gx * xr.ufuncs.cos(phi) + gy * xr.ufuncs.sin(phi)), gx**2 + gy**2
-            found = 2 * np.pi * ((along**2 + (index**2 - sine**2) * square) ** 0.5 - along) / square
-        return found.where(found > 0).transpose(..., "_order")
-
-    def _medium(self, side: str) -> dict[str, Field]:
-        from_below = self._keys.get("illumination", {}).get("side") == "bottom"
-        name = self._keys["layers"][-1 if from_below == (side == "reflection") else 0]["material"]
-        names = np.ravel(self.grid.columns[name].values).tolist() if name in self.grid.columns else [name]
-        try:
-            materials = {name: Material.model_validate(self._keys["materials"][name]) for name in names}
-            study = Study.model_construct(materials=materials)
-            return Media(study, self._scope).named("material", name).parts
-        except InputError as error:
-            remedy = "give its refractive index as index=, or change to the folder of the study file"
-            raise InputError(f"the material {name!r} cannot be read from the result ({error}); {remedy}") from None
-
-    def _evaluate(self, field: Field | Components) -> xr.DataArray:
-        """At the result's points, over only those of its dimensions that the field depends on."""
-        names = list(self.grid.axes)
-        varying = sorted(set(varying_axes(field)))
-        positions = dict(zip(varying, xr.broadcast(*(self._positions(names[axis]) for axis in varying)), strict=True))
-        frame = next(iter(positions.values()), xr.DataArray(0))
-        values = field.at(tuple(positions.get(axis, 0 * frame).values for axis in range(len(names))))
-        own = ("_vector", "_component") if isinstance(field, Components) else ()
-        return xr.DataArray(values, frame.coords, (*frame.dims, *own))
-
-    def _positions(self, name: str) -> xr.DataArray:
-        """Where the result's values of an axis lie in the study's."""
-        axis = self.grid.columns[name].values
-        if name not in self._points.coords:
-            return xr.DataArray(np.arange(len(axis)), {name: axis})
-        chosen = self._points[name].reset_coords(drop=True)
-        known = {value: position for position, value in enumerate(axis.tolist())}
-        try:
-            positions = [known[value] for value in chosen.values.ravel().tolist()]
-        except KeyError as error:
-            raise InputError(
-                f"{name} = {error} is not in the study's sweep; take thresholds before changing it"
-            ) from None
-        return xr.DataArray(np.reshape(positions, chosen.shape), chosen.coords, chosen.dims)
-
-
-def _greater_index(epsilon: np.ndarray, mu: np.ndarray, kappa: np.ndarray) -> np.ndarray:
-    index = np.sqrt(epsilon * mu)
-    return index.real + np.abs(kappa.real) + 1j * np.abs(index.imag)

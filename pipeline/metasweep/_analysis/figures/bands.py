@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from metasweep._analysis import means
-from metasweep._analysis.figures import panels
+from metasweep._analysis.figures import marks
 from metasweep._analysis.figures.arrangement import arrange, is_numeric
+from metasweep._analysis.figures.legend import Legend
 from metasweep._analysis.figures.style import COLOURS, axis_label, fixed_label
 from metasweep._errors import InputError
-from metasweep._layout import FLAGGED
 
 # In Im k_z d / π: a band below the first counts as propagating, and one above the second is left out.
 _PROPAGATING, _TOO_EVANESCENT = 5e-3, 0.5
@@ -26,7 +26,7 @@ def plot_bands(result: xr.Dataset, along: str | None) -> Figure:
     if not is_numeric(points, along):
         raise InputError(f"a band diagram needs an axis of numbers, but {along} holds labels; choose another as x")
     others = [str(dim) for dim in result["band_period"].dims if dim != along]
-    line = result[["bands", "band_period", "reflectance", "status"]].isel(dict.fromkeys(others, 0))
+    line = result[["bands", "band_period", "reflectance"]].assign(marks.evidence(result)).isel(dict.fromkeys(others, 0))
     line = line.compute().sortby(along)
 
     phases = (line["bands"] * line["band_period"] / np.pi).transpose(along, "band").values
@@ -39,8 +39,9 @@ def plot_bands(result: xr.Dataset, along: str | None) -> Figure:
         "propagating": (decay < _PROPAGATING, COLOURS[0]),
     }
     figure, (real, imaginary, power) = plt.subplots(1, 3, figsize=(10, 5.6), sharey=True, width_ratios=(3, 2, 2))
+    legend = Legend()
     for label, (chosen, colour) in kinds.items():
-        real.plot(phases.real[chosen], heights[chosen], ".", color=colour, markersize=4, label=label)
+        (legend.curves[label],) = real.plot(phases.real[chosen], heights[chosen], ".", color=colour, markersize=4)
         imaginary.plot(decay[chosen], heights[chosen], ".", color=colour, markersize=4)
     real.set(xlabel=r"Re $k_z d\,/\,\pi$", ylabel=axis_label(line[along]), xlim=(-1.04, 1.04))
     real.margins(y=0.01)
@@ -49,14 +50,13 @@ def plot_bands(result: xr.Dataset, along: str | None) -> Figure:
     reflectance = line["reflectance"]
     if reflectance.sizes.get("polarization", 1) > 1:
         reflectance = means.unpolarized(reflectance)
-    values, flagged = reflectance.values.ravel(), line["status"].values == FLAGGED
+    values = reflectance.values.ravel()
     power.plot(values, heights[:, 0], color="0.2", linewidth=1.3)
-    if flagged.any():
-        power.plot(values[flagged], heights[flagged, 0], "ko", markersize=4, mfc="none", mew=0.7, label="flagged")
+    marks.mark_points(power, values, heights[:, 0], marks.classify(line).values, legend)
     power.set(xlabel="Reflectance", xlim=(-0.03, 1.03))
     for axes in (imaginary, power):
         axes.margins(y=0.01)
 
     figure.suptitle(fixed_label(line["band_period"]))
-    panels.add_legend(figure, (real, power))
+    legend.place(figure)
     return figure

@@ -1,40 +1,51 @@
 """A picture of a study's structure at one point of its sweep: the cell from the top and the stack from the side."""
 
+import dataclasses
 import itertools
 import os
+import statistics
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Polygon, Rectangle
-from scipy.spatial import ConvexHull, QhullError
-from scipy.spatial.transform import Rotation
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 import metasweep_solver as kernel
+from metasweep._analysis.figures.legend import Legend
 from metasweep._analysis.figures.style import literal, save, styled, value_label
+from metasweep._analysis.geometry.areas import path_of
+from metasweep._analysis.geometry.solids import Solid, solids_of
 from metasweep._study import Resolved, StudyLike, model, resolve
-from metasweep_solver import circumscribing_radius, half_widths, reduced
+from metasweep._units import convert
+from metasweep_solver import media_of, reduced
 
 _FILLS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#8c96a8", "#F0E442", "#D55E00", "#0072B2")
 _COPIES = 3
 _MOST_LABELS = 14
 _INK = "0.15"
+# A film that is this many times thicker than another does not set the scale.
+_DWARFS = 1000
 
 
 @dataclass(frozen=True)
 class Body:
-    """A particle, or one shell of it: `surface` (n, 3) has points on it. A particle of unknown size is one point."""
+    """A particle, or one shell of it. One that may be hollow is cut open through its `centre` in the side view."""
 
-    surface: np.ndarray
+    solid: Solid
+    centre: np.ndarray
     material: str
+    is_hollow: bool
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,7 @@ class Slab:
     thickness: float
     label: str | None
     bodies: tuple[Body, ...] = ()
+    coherent: bool = True
 
 
 def draw(study: StudyLike | Resolved, path: str | os.PathLike[str] | None = None) -> Figure:
@@ -58,7 +70,7 @@ def draw(study: StudyLike | Resolved, path: str | os.PathLike[str] | None = None
     here = xr.Dataset(coords=coords).isel(point)
     problem = resolved.problem(tuple(slice(index, index + 1) for index in point.values()))
     unit = resolved.study.length_unit.replace("um", "µm")
-    slabs = _Reader(here, unit).stack(resolved.study, problem)
+    slabs = _Reader(here, resolved.study.length_unit).stack(resolved.study, problem)
     fills = _fills(slabs)
     lattice = None if problem.lattice is None or not np.linalg.det(problem.lattice[0]) else problem.lattice[0]
 
@@ -70,8 +82,9 @@ def draw(study: StudyLike | Resolved, path: str | os.PathLike[str] | None = None
             top, side = figure.subplots(1, 2, width_ratios=(1, 1.5))
             _draw_cell(top, slabs, lattice, fills, unit)
         _draw_stack(side, slabs, lattice, fills, problem.from_below)
-        keys = [Patch(facecolor=fill, edgecolor=_INK, label=literal(name)) for name, fill in fills.items()]
-        figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 6))
+        legend = Legend()
+        legend.curves = {literal(name): Patch(facecolor=fill, edgecolor=_INK) for name, fill in fills.items()}
+        legend.place(figure)
         swept = [name for name in resolved.axes if name not in (resolved.spectral, "theta", "phi")]
         figure.suptitle(textwrap.fill(", ".join(value_label(here[name]) for name in swept), 90))
     if path is not None:
@@ -113,37 +126,31 @@ class _Reader:
                     )
             elif isinstance(names, model.Layer) and isinstance(part, kernel.Layer):
                 material, thickness = self._material(names.material), float(part.thickness[0])
-                label = None if times is None else f"{material}, {thickness:.5g} {self._unit}{times}"
+                kind = "" if part.coherent else ", incoherent"
+                label = None if times is None else f"{material}, {self._length(thickness)}{kind}{times}"
                 pairs = zip(names.particles, part.particles, strict=True)
                 bodies = tuple(body for pair in pairs for body in self._bodies(*pair, offset))
-                yield Slab(material, max(0.0, thickness), label, bodies)
+                yield Slab(material, max(0.0, thickness), label, bodies, part.coherent)
 
     def _bodies(self, names: model.Particle, particle: kernel.Particle, offset: np.ndarray) -> Iterator[Body]:
         """From the outside in."""
-        shape, centre = particle.shape, particle.position[0] + offset
-        if isinstance(names, model.Sphere) and isinstance(shape, kernel.Sphere):
-            for radius, material in reversed(
-                [*zip(shape.radii, names.materials or [str(names.material)], strict=True)]
-            ):
-                yield Body(centre + _surface(radius[0], radius[0], rounded=True), self._material(material))
-        elif isinstance(names, model.Cylinder | model.Spheroid):
-            across, along = half_widths(shape)
-            upright = _surface(across[0], along[0], rounded=isinstance(names, model.Spheroid))
-            turned = Rotation.from_euler("ZYZ", particle.rotation[0].copy()).apply(upright)
-            yield Body(centre + turned, self._material(names.material))
+        if media_of(particle.shape):
+            written = getattr(names, "materials", None) or [getattr(names, "material", None)]
+            materials = [self._material(name) for name in reversed(written)]
         else:
-            radius = circumscribing_radius(shape)[0]
-            yield Body(
-                centre + _surface(radius, radius, rounded=True), "molecule" if names.shape == "molecule" else "T-matrix"
-            )
+            materials = ["molecule" if names.shape == "molecule" else "T-matrix"]
+        is_hollow = isinstance(particle.shape, kernel.Ring | kernel.Revolution)
+        for solid, material in zip(solids_of(particle), materials, strict=False):
+            solid = dataclasses.replace(solid, vertices=solid.vertices + offset)
+            yield Body(solid, particle.position[0] + offset, material, is_hollow)
 
-
-def _surface(across: float, along: float, *, rounded: bool) -> np.ndarray:
-    """Points (n, 3) on a spheroid, or on the rims of a cylinder."""
-    polar = np.linspace(0, np.pi, 37)
-    radii, heights = (np.sin(polar), np.cos(polar)) if rounded else (np.ones(2), np.array([-1.0, 1.0]))
-    rings = across * radii[:, None] * np.exp(2j * np.pi * np.arange(72) / 72)
-    return np.column_stack([rings.real.ravel(), rings.imag.ravel(), np.repeat(along * heights, 72)])
+    def _length(self, length: float) -> str:
+        """In a larger unit where the study's would need five digits or more."""
+        unit = self._unit
+        if length >= 1e4:
+            larger = [each for each in ("um", "mm", "m") if convert(np.array(length), self._unit, each) >= 1]
+            unit = larger[-1] if larger else unit
+        return f"{convert(np.array(length), self._unit, unit):.5g} {unit.replace('um', 'µm')}"
 
 
 def _fills(slabs: Sequence[Slab]) -> dict[str, str]:
@@ -153,16 +160,17 @@ def _fills(slabs: Sequence[Slab]) -> dict[str, str]:
     return {name: "white" if name.lower() in ("air", "vacuum") else next(colours) for name in names}
 
 
-def _draw_copies(axes: Axes, points: np.ndarray, places: np.ndarray, fill: str, alpha: float = 1) -> list[Artist]:
-    """The outline of the projected `points` (n, 2) at each of `places` (m, 2), or a dot if they have no extent."""
-    if not np.isfinite(points).all():
-        return []
-    try:
-        outline = points[ConvexHull(points).vertices]
-    except QhullError:
-        return [*axes.plot(*(points[0] + places).T, "D", markersize=8, mfc=fill, mec=_INK, alpha=alpha, zorder=2)]
+def _draw_copies(
+    axes: Axes, area: shapely.Geometry, places: np.ndarray, fill: Any, alpha: float | None = None
+) -> list[Artist]:
+    """An area at each of `places` (m, 2), or a dot if it has no extent."""
+    if isinstance(area, shapely.Point):
+        dots = (shapely.get_coordinates(area) + places).T
+        return [*axes.plot(*dots, "D", markersize=8, mfc=fill, mec=_INK, alpha=alpha, zorder=2)]
+    path = path_of(area)
+    copies = [Path(path.vertices + place, path.codes) for place in places]
     style: dict[str, Any] = {"facecolor": fill, "edgecolor": _INK, "linewidth": 0.8, "alpha": alpha, "zorder": 2}
-    return [axes.add_collection(PolyCollection(outline + places[:, None], **style), autolim=False)]
+    return [axes.add_collection(PathCollection(copies, **style), autolim=False)]
 
 
 def _draw_cell(axes: Axes, slabs: Sequence[Slab], lattice: np.ndarray, fills: dict[str, str], unit: str) -> None:
@@ -172,9 +180,16 @@ def _draw_cell(axes: Axes, slabs: Sequence[Slab], lattice: np.ndarray, fills: di
     sites = np.mgrid[-8:9, -8:9].reshape(2, -1).T @ reduced(lattice[None])[0]
     arrays = [slab for slab in slabs if slab.bodies and slab.label]
     for slab in reversed(arrays):
-        for body in slab.bodies:
-            _draw_copies(axes, body.surface[:, :2], sites, fills[body.material], 1 if len(arrays) == 1 else 0.75)
-    axes.set_facecolor(to_rgba(fills[arrays[0].material], 0.6) if arrays else "white")
+        for body in sorted(slab.bodies, key=lambda body: body.centre[2]):
+            shadow = body.solid.shadow(np.eye(3))
+            near = sites[(abs(sites + body.centre[:2] - centre) < reach + np.ptp(body.solid.vertices)).all(axis=1)]
+            _draw_copies(axes, shadow, near, fills[body.material], 1 if len(arrays) == 1 else 0.75)
+            # The rim of a flat top tells a cone from a cylinder.
+            rim = body.solid.cut(np.eye(3), body.solid.vertices[:, 2].max())
+            if 0 < rim.area < 0.99 * shadow.area:
+                _draw_copies(axes, rim, near, "none")
+    hosts = [fills[slab.material] for slab in arrays if fills[slab.material] != "white"]
+    axes.set_facecolor(to_rgba(hosts[0], 0.6) if hosts else "white")
     axes.add_patch(Polygon(corners, fill=False, edgecolor=_INK, linestyle="--", linewidth=1, zorder=3))
     arrow = {"arrowstyle": "-|>", "color": _INK, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
     for name, vector in zip(("$a_1$", "$a_2$"), lattice, strict=True):
@@ -189,9 +204,11 @@ def _draw_stack(
     axes: Axes, slabs: Sequence[Slab], lattice: np.ndarray | None, fills: dict[str, str], from_below: bool
 ) -> None:
     """One row of cells, seen across a1. A film that would dwarf the rest is drawn thinner."""
-    films = [slab.thickness for slab in slabs[1:-1] if slab.thickness > 0]
-    scale = float(np.linalg.norm(lattice[0]) if lattice is not None else 3 * np.median(films or [1]))
-    heights = np.array([slab.thickness if slab.bodies else min(slab.thickness, 1.5 * scale) for slab in slabs])
+    films = [slab.thickness for slab in slabs[1:-1] if slab.thickness > 0 and slab.coherent]
+    films = [thickness for thickness in films if thickness < _DWARFS * min(films)]
+    scale = float(np.linalg.norm(lattice[0]) if lattice is not None else 3 * statistics.median_low(films or [1]))
+    most = 1.5 * scale if lattice is None else scale
+    heights = np.array([most if slab.thickness > 1.5 * scale and not slab.bodies else slab.thickness for slab in slabs])
     width = max(2.5 * scale, 0.9 * heights[1:-1].sum()) if lattice is not None else 1.6 * (heights[1:-1].sum() or 1)
     heights[[0, -1]] = 0.27 * width
     faces = np.concatenate([[0], -np.cumsum(heights)])
@@ -201,12 +218,28 @@ def _draw_stack(
     for slab, height, middle in zip(slabs, heights, middles, strict=True):
         style: dict[str, Any] = {"facecolor": fills[slab.material], "edgecolor": "0.55", "linewidth": 0.5}
         axes.add_patch(Rectangle((0, middle - height / 2), width, height, **style))
+        if height < slab.thickness < np.inf:
+            teeth = np.linspace(0, width, 25), middle + 0.012 * width * (-1) ** np.arange(25)
+            axes.plot(
+                *teeth,
+                color="white",
+                linewidth=5,
+                path_effects=[withStroke(linewidth=6.5, foreground="0.4")],
+                solid_capstyle="butt",
+            )
         if lattice is not None:
-            view = np.array([[*lattice[0] / scale, 0], [0, 0, 1]]).T
+            (x, y), up = lattice[0] / scale, [0, 0, 1]
+            view = np.array([[x, y, 0], up, [y, -x, 0]])
             row = np.arange(-_COPIES, width / scale + _COPIES)
             places = np.column_stack([(row + 0.25) * scale, np.full(len(row), middle)])
-            for body in slab.bodies:
-                for artist in _draw_copies(axes, body.surface @ view, places, fills[body.material]):
+            for body in sorted(slab.bodies, key=lambda body: body.centre @ view[2]):
+                # A copy that is many cells away is drawn in the place of one that is near.
+                near = places - [scale * np.round(body.centre @ view[0] / scale), 0]
+                fill = fills[body.material]
+                artists = _draw_copies(axes, body.solid.shadow(view), near, fill, 0.35 if body.is_hollow else None)
+                if body.is_hollow:
+                    artists += _draw_copies(axes, body.solid.cut(view, body.centre @ view[2]), near, fill)
+                for artist in artists:
                     artist.set_clip_path(frame)
 
     labelled = [i for i, slab in enumerate(slabs) if slab.label]

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 import xarray as xr
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from metasweep._analysis.export import replacing
@@ -15,6 +16,7 @@ from metasweep._errors import InputError
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MISSING = "#d0d0d0"
 
 _SETTINGS: Any = {
     "font.size": 12,
@@ -31,6 +33,13 @@ _SETTINGS: Any = {
 }
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
 _HEADINGS = {"theta": "Polar angle θ", "phi": "Azimuth φ", "cd": "Circular dichroism"}
+_HEADINGS |= {"multipoles": "Radiated / incident power", "kx": "$k_x$", "ky": "$k_y$"}
+_HEADINGS |= {f"{wave}_mueller": f"Mueller matrix in {wave}" for wave in ("reflection", "transmission")}
+_HEADINGS |= {
+    f"{wave}_mueller_normalized": f"Normalized Mueller matrix in {wave}" for wave in ("reflection", "transmission")
+}
+_ELLIPSOMETRIC = {"psi": "Ψ", "delta": "Δ"}
+_ENDS = {"polarization_in": " in", "polarization_out": " out", "stokes_in": " in", "stokes_out": " out"}
 
 
 @contextlib.contextmanager
@@ -52,6 +61,7 @@ def literal(text: object) -> str:
 
 def units_of(array: xr.DataArray) -> str:
     units = str(array.attrs.get("units", ""))
+    units = units.replace("um^2", "µm²").replace("^2", "²")
     return {"1": "", "degree": "°", "degrees": "°", "deg": "°", "um": "µm", "1/um": "1/µm"}.get(units, units)
 
 
@@ -59,14 +69,16 @@ def axis_label(array: xr.DataArray) -> str:
     """Such as "Wavelength (nm)"."""
     name = str(array.name or "value")
     words = name.replace("_", " ")
-    heading = _HEADINGS.get(name, words[0].upper() + words[1:] if len(words) > 3 else words)
-    return literal(f"{heading} ({units_of(array)})" if units_of(array) else heading)
+    heading = _HEADINGS.get(name) or literal(words[0].upper() + words[1:] if len(words) > 3 else words)
+    if name not in array.coords:  # An axis of the sweep may be called psi or delta too.
+        heading = _ELLIPSOMETRIC.get(name.removeprefix("ellipsometric_"), heading)
+    return f"{heading} ({literal(units_of(array))})" if units_of(array) else heading
 
 
 def value_label(coordinate: xr.DataArray) -> str:
-    """A scalar coordinate, such as "θ = 30°" or "hexagonal"."""
+    """A scalar coordinate, such as "θ = 30°", "hexagonal" or "te in"."""
     if coordinate.dtype.kind not in "fiu":
-        return literal(coordinate.values)
+        return literal(coordinate.values) + _ENDS.get(str(coordinate.name), "")
     units = units_of(coordinate)
     name = _SYMBOLS.get(str(coordinate.name), coordinate.name)
     return literal(f"{name} = {coordinate.item():.5g}{'' if units in ('', '°') else ' '}{units}")
@@ -86,10 +98,13 @@ def fixed_label(array: xr.DataArray) -> str:
     return values_label(array, [name for name in scalars if name not in hidden])
 
 
+def check_figure_path(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower().removeprefix(".") not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot write a figure to {str(path)!r}; end the name in .png, .pdf or .svg")
+
+
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """In the format that the suffix names."""
-    path = Path(path)
-    if path.suffix.lower().removeprefix(".") not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"cannot write a figure to {str(path)!r}; end the name in .png, .pdf or .svg")
-    with replacing(path) as draft, styled():
+    check_figure_path(path)
+    with replacing(Path(path)) as draft, styled():
         figure.savefig(draft, dpi=150)

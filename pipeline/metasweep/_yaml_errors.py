@@ -4,6 +4,7 @@ import re
 
 import yaml
 
+_ODD_SPACE = r"(^ *|[:-])[\u00a0\u202f]"
 _TAB = "it has a tab, which YAML does not allow here; indent with spaces"
 _QUOTE = "a quote is opened here and never closed; close it, or remove it"
 _BRACKET = "a bracket is opened here and never closed, or its entries lack a comma; correct it"
@@ -44,12 +45,14 @@ def explain_yaml(error: yaml.YAMLError, text: str) -> str:
             remedy = _TAB
         elif remedy == _INDENT and re.search(r"""["'].*["']\s*$""", lines[number][: mark.column]):
             remedy = "text follows a closing quote; put the whole value in one pair of quotes"
-        elif re.match(r"\s*[\u00a0\u202f]", lines[number]):
-            remedy = "it is indented with non-breaking spaces; replace them with plain ones"
+        elif spaced := [i for i in (number, max(number - 1, 0)) if re.search(_ODD_SPACE, lines[i])]:
+            number, remedy = spaced[0], "it has a non-breaking space; replace it with a plain one"
+        elif lines[number].startswith("```"):
+            remedy = "it is a fence of Markdown; remove it, and the one at the end"
     else:
         code = getattr(error, "character", 0)
         character = chr(code) if isinstance(code, int) and code > 0 else "\0"
         number = next((i for i, line in enumerate(lines) if character in line), 0)
-        remedy = f"it holds the invisible character {character!r}; delete it"
+        remedy = f"it holds the invisible character {character!r}; delete it, and save the file as UTF-8"
     shown = "".join(letter if letter.isprintable() else " " for letter in lines[number][:200]).strip()
     return f"line {number + 1} is not valid YAML: {remedy}\n    {shown}"

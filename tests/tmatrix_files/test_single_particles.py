@@ -86,6 +86,9 @@ def test_basis_is_checked(make_study, tmp_path):
         assert_allclose(file["tmatrix"], tmatrix(make_study()))
     with pytest.raises(InputError, match="did you mean 'parity'"):
         tmatrix(make_study(), basis="party")
+    mislabelled = {"shape": "tmatrix", "tmatrix": tmatrix(make_study(), basis="parity"), "basis": "helicity"}
+    with pytest.raises(InputError, match=r"particles\[0\].basis: 'helicity' contradicts"):
+        tmatrix(make_study(mislabelled))
     with pytest.raises(InputError, match="chiral"):
         tmatrix(make_study(materials={"air": {"index": 1, "kappa": 0.1}}), basis="parity")
 
@@ -96,7 +99,7 @@ def test_water_counts_as_transparent_until_it_absorbs(make_study):
         return cross_sections(make_study(sweep={"wavelength": wavelength}, materials={"air": water}))
 
     water = {"database": "main/H2O/Hale"}
-    for wavelength in (500, 1450):
+    for wavelength in (200, 500, 1900):
         areas = in_water(wavelength, water)
         index = read_database(water["database"]).index(np.array([wavelength / 1000]))[0]
         assert_allclose(areas.scattering, in_water(wavelength, {"index": index.real}).scattering, rtol=1e-6)

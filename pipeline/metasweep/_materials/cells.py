@@ -26,6 +26,7 @@ class Line:
     """A line that is not blank, without its comment mark and its empty last cells.
 
     Where spaces separate the cells, an empty one leaves no trace but in `indent`, the count of leading blanks.
+    Only a workbook has `true_numbers`: the columns that it stores as numbers, whose decimal mark is beyond doubt.
     """
 
     number: int
@@ -33,7 +34,7 @@ class Line:
     cells: list[str]
     is_comment: bool
     indent: int | None = None
-    is_from_workbook: bool = False
+    true_numbers: frozenset[int] | None = None
 
     @property
     def is_data(self) -> bool:
@@ -83,12 +84,13 @@ def read_lines(path: Path, sheet: str | None = None, usable: Callable[[list[Line
 def _lines_of(sheet: Sheet) -> list[Line]:
     lines = []
     for number, row in sheet.rows.items():
-        cells = [cell.translate(_PLAIN) for cell in row]
+        cells = [str(cell).translate(_PLAIN) for cell in row]
         first = next((position for position, cell in enumerate(cells) if cell), 0)
         if comment := _COMMENT.match(cells[first]):
             cells[first] = cells[first][comment.end() :]
         if cells := _trimmed(cells):
-            lines.append(Line(number, "\t".join(cells).strip(), cells, comment is not None, is_from_workbook=True))
+            numbers = frozenset(position for position, cell in enumerate(row) if not isinstance(cell, str))
+            lines.append(Line(number, "\t".join(cells).strip(), cells, comment is not None, true_numbers=numbers))
     return lines
 
 
@@ -149,14 +151,12 @@ def read_columns(rows: list[Line], positions: list[int]) -> list[list[float]]:
                 raise InputError(f"line {row.number}, column {position + 1} {found}; correct it or remove the row")
             column.append(value)
             for mark in ".,":
-                if mark in cell:
+                if mark in cell and position not in (row.true_numbers or ()):
                     marks.setdefault(mark, (row, cell))
     if "," in marks:
         row, cell = marks[","]
         with_comma = [(p, row.cells[p]) for row in rows for p in positions if "," in row.cells[p]]
-        # A workbook's true numbers have no decimal mark of their own that a text cell could disagree with.
-        is_mixed = "." in marks and (not row.is_from_workbook or any(_THOUSANDS.fullmatch(t) for _, t in with_comma))
-        if is_mixed or all(p == positions[0] and _THOUSANDS.fullmatch(text) for p, text in with_comma):
+        if "." in marks or all(p == positions[0] and _THOUSANDS.fullmatch(text) for p, text in with_comma):
             raise InputError(
                 f"line {row.number} has {cell!r}, where the comma could be a decimal mark or separate thousands; "
                 "use one decimal mark throughout, and no thousands separator"

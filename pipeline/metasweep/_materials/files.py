@@ -21,18 +21,20 @@ def read_file(
     unit: str | None = None,
     columns: Sequence[str] | None = None,
     loss_sign: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> Dispersion:
-    """One file, or two, of which the first gives n and the second k. The options are the keys of a material."""
-    if isinstance(path, Path):
+    """One file or sheet, or two, of which the first gives n and the second k. The options are the keys of a material."""
+    if isinstance(path, Path) and isinstance(sheet, str | None):
         with _naming(path):
             curves, is_published = _read(path, unit, columns, sheet, None)
             return (yaml_dispersion if is_published else dispersion_of)(curves, loss_sign)
+    paths = [path, path] if isinstance(path, Path) else path
+    sheets = [sheet, sheet] if isinstance(sheet, str | None) else sheet
     found = []
-    for one, part in zip(path, _PARTS, strict=True):
+    for one, its_sheet, part in zip(paths, sheets, _PARTS, strict=True):
         with _naming(one):
-            found.append(_read(one, unit, columns, sheet, part)[0])
-    with _naming(*path):
+            found.append(_read(one, unit, columns, its_sheet, part)[0])
+    with _naming(*dict.fromkeys(paths)):
         return dispersion_of(_joined(*found), loss_sign)
 
 

@@ -74,9 +74,9 @@ def _numeric_part(text: str) -> list[_Words]:
     """The words of each line that has any, with its number, from the first line that starts with a number."""
     lines: list[_Words] = []
     for line, content in enumerate(text.split("\n"), 1):
-        words = _NK_COMMENT.sub("", content).replace(";", " ").replace(", ", " ").split()
-        if len(words) == 1 and "," in words[0]:
-            words = list(filter(None, words[0].split(",")))
+        words = re.sub(r'[;"]|,(?!\S)', " ", _NK_COMMENT.sub("", content)).split()
+        if len(words) == 1:
+            words = words[0].split(",")
         if words and (lines or number_in(words[0]) is not None):
             lines.append((line, words))
     return lines

@@ -1,5 +1,6 @@
 """Tables of n and k, or of ε, as people have them. What a table leaves open is asked for and never guessed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -53,6 +54,8 @@ def parse_table(
         blocks[0].headings = _for_part(named, part, blocks[0]) if part else named
     elif part and not blocks[0].headings:
         blocks[0].headings = _implied(blocks[0], unit, part[0])
+    if part or lines[0].true_numbers is not None:
+        _check_ends(lines, blocks)
     curves: Curves = {}
     for block in blocks:
         for quantity, samples in _curves(block, unit):
@@ -91,6 +94,23 @@ def _blocks(lines: list[Line]) -> list[_Block]:
     if not all(block.rows for block in blocks):
         raise InputError("found no rows of numbers; expected columns such as wavelength (nm), n, k")
     return blocks
+
+
+def _check_ends(lines: list[Line], blocks: list[_Block]) -> None:
+    """A spoilt first or last row must not pass for a title or a closing remark."""
+    by_number = {line.number: line for line in lines if not line.is_comment}
+    first, last = blocks[0].rows[0], blocks[-1].rows[-1]
+    for row, step in ((first, -1), (last, 1)):
+        line = by_number.get(row.number + step)
+        if line is None or len(line.cells) != len(row.cells) or all(map(_is_padding, line.cells)):
+            continue
+        start = line.cell(next(position for position, cell in enumerate(row.cells) if cell))
+        is_spoilt = _is_padding(start) or re.search(r"\d|^inf", start, re.IGNORECASE)
+        if line.starts_with_number or (is_spoilt and number_in(line.cells[-1]) is not None):
+            raise InputError(
+                f"line {line.number}, {brief(line.text)}, is not plain numbers; correct it, or if it is no row of the "
+                "table, start it with #"
+            )
 
 
 def _headings(line: Line) -> Headings:
@@ -151,16 +171,20 @@ def _implied(block: _Block, unit: str | None, quantity: str) -> Headings:
 
 
 def _curves(block: _Block, unit: str | None) -> list[tuple[str, Samples]]:
-    """Each optical column against the nearest spectral column on its left, or else the first."""
+    """Each optical column against the nearest spectral one on its left; on its right, if the pairs all end in one."""
     _check_headings(block)
     known = {position: heading for position, heading in enumerate(block.headings) if heading}
     spectral = [position for position, heading in known.items() if heading.quantity in SPECTRAL]
+    spectra = {known[position] for position in spectral}
+    is_mirrored = len(spectra) == 1 and min(known) not in spectral and max(known) in spectral
     rows = _aligned(block.rows, spectral, len(block.headings))
     curves = []
     for position, heading in known.items():
         if heading.quantity not in OPTICAL:
             continue
         against = max((other for other in spectral if other < position), default=spectral[0])
+        if is_mirrored:
+            against = min(other for other in spectral if other > position)
         filled = [row for row in rows if not (_is_padding(row.cell(against)) and _is_padding(row.cell(position)))]
         if not filled:
             raise InputError(f"the columns of {heading.quantity} hold no values; fill them in, or remove them")
@@ -223,7 +247,7 @@ def _check_headings(block: _Block) -> None:
         )
     width = len(block.headings)
     for row in block.rows:
-        if not row.is_from_workbook and any(map(row.has_number, range(width, len(row.cells)))):
+        if row.true_numbers is None and any(map(row.has_number, range(width, len(row.cells)))):
             raise InputError(
                 f"line {row.number} has {len(row.cells)} cells, but {width} columns are named; "
                 "with decimal commas, separate the columns by semicolons"

@@ -1,4 +1,4 @@
-"""The cells of Excel workbooks, as text."""
+"""The cells of Excel workbooks, as numbers and text."""
 
 import io
 import warnings
@@ -22,7 +22,7 @@ _MAX_COLUMNS = 1000
 class Sheet:
     """`rows` are those that are not empty, by their number. `uncomputed` is a formula among numbers with no value."""
 
-    rows: dict[int, list[str]]
+    rows: dict[int, list[str | float]]
     is_hidden: bool
     uncomputed: str | None
 
@@ -69,7 +69,8 @@ def _inspect(data: bytes) -> bool:
 def _sheet(values: Any, formulas: Any, is_stale: bool) -> Sheet:
     rows, uncomputed = {}, None
     for number, pair in enumerate(zip(_rows(values), _rows(formulas), strict=True), 1):
-        if any(cells := [_text(cell.value) for cell in pair[0]]):
+        cells = [_plain(cell.value) for cell in pair[0]]
+        if any(cell != "" for cell in cells):
             rows[number] = cells
         if not uncomputed and not any(cell.data_type == "s" and cell.value for cell in pair[0][:1]):
             # A formula that gives empty text has no value either, but it has the type of text.
@@ -85,5 +86,8 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return (row[:_MAX_COLUMNS] for row in sheet.iter_rows())
 
 
-def _text(value: Any) -> str:
+def _plain(value: Any) -> str | float:
+    """Dates, truth values and errors become text, so that they cannot pass for numbers."""
+    if type(value) in (int, float):
+        return value
     return "" if value is None else " ".join(str(value).split())

@@ -1,7 +1,7 @@
 """The entries of `[materials]`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool, model_validator
@@ -46,12 +46,15 @@ class Lorentz(Part):
     damping: Number
 
 
-def _files(value: Any) -> Any:
-    if not values.is_list(value):
-        return values.path(value)
-    if len(value) != 2:
-        raise mistake(f"expected one path, or a list of two, for n and then k; not a list of {len(value)}")
-    return list_of(values.path)(value)
+def _one_or_two(validate: Callable[[Any], str]) -> Any:
+    def validate_all(value: Any) -> Any:
+        if not values.is_list(value):
+            return validate(value)
+        if len(value) != 2:
+            raise mistake(f"expected one name, or a list of two, for n and then k; not a list of {len(value)}")
+        return list_of(validate)(value)
+
+    return check(optional(validate_all))
 
 
 def _terms(kind: type[Part]) -> Any:
@@ -75,7 +78,7 @@ class Material(Part):
         unit: of a table's spectral column, or of the terms (default "eV").
         columns: the names of a table's columns, such as ["wavelength", "n", "skip", "k"], if no header gives them.
         loss_sign: "negative" if a table counts loss as negative; "positive" keeps its negative values.
-        sheet: the name of a workbook's sheet, if several hold tables.
+        sheet: the name of a workbook's sheet, if several hold tables; or a list of two, for n and then k.
 
     `epsilon`, `index`, `mu` and `kappa` are each a number, an expression of the names in the sweep, or a function of
     the vacuum wavelength in the study's length unit.
@@ -84,7 +87,7 @@ class Material(Part):
     epsilon: OptionalDispersive = None
     index: OptionalDispersive = None
     database: Annotated[str | None, check(optional(values.name))] = None
-    file: Annotated[str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None, check(optional(_files))] = None
+    file: Annotated[str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None, _one_or_two(values.path)] = None
     mu: Dispersive = 1
     kappa: Dispersive = 0
     gain: StrictBool = False
@@ -93,7 +96,7 @@ class Material(Part):
     unit: Annotated[str | None, check(optional(one_of(*SPECTRAL_UNITS)))] = None
     columns: Annotated[Sequence[str] | None, check(optional(list_of(values.name)))] = None
     loss_sign: Annotated[Literal["positive", "negative"] | None, check(optional(one_of("positive", "negative")))] = None
-    sheet: Annotated[str | None, check(optional(values.name))] = None
+    sheet: Annotated[str | Sequence[str] | None, _one_or_two(values.name)] = None
 
     hints: ClassVar = {
         "n": "did you mean 'index'?",

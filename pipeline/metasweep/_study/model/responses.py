@@ -1,13 +1,14 @@
 """Particles that are given by their response: a T-matrix or polarizabilities."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import StrictBool
+from pydantic import StrictBool, model_validator
 
 from metasweep._study.model import values
+from metasweep._study.model.base import mistake
 from metasweep._study.model.solids import Particle
 from metasweep._study.model.values import (
     OptionalNumber,
@@ -67,6 +68,14 @@ class ArrayParticle(Particle):
     wavelengths: Annotated[Sequence[float] | np.ndarray | None, check(optional(list_of(values.real)))] = None
     interpolate: StrictBool = False
     radius: OptionalNumber = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _agrees_with_its_label(cls, keys: Any) -> Any:
+        is_helicity = isinstance(keys, Mapping) and str(keys.get("basis")) == "helicity"
+        if is_helicity and getattr(keys.get("tmatrix"), "attrs", {}).get("basis") == "parity":
+            raise mistake("'helicity' contradicts the array, which is labelled 'parity'; say 'parity'", "basis")
+        return keys
 
 
 class Molecule(Particle):

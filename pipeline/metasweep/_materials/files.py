@@ -23,7 +23,7 @@ def read_file(
     loss_sign: str | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> Dispersion:
-    """One file or sheet, or two, of which the first gives n and the second k. The options are the keys of a material."""
+    """One file or sheet, or two, for n and then k. The options are the keys of a material."""
     if isinstance(path, Path) and isinstance(sheet, str | None):
         with _naming(path):
             curves, is_published = _read(path, unit, columns, sheet, None)

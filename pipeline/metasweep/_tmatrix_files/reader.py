@@ -58,7 +58,7 @@ def _series(file: h5py.File, max_degree: int) -> Series:
         raise InputError("the scattered and the incident modes must both be of parity or both of helicity")
     given = numbers(file, "tmatrix")
     axes = Axes.of(given.shape[:-2], wavelengths)
-    spectrum = axes and axes.spread(wavelengths)
+    spectrum = None if axes is None else axes.spread(wavelengths)
     if axes is None or spectrum is None or given.shape[-2:] != (len(rows), len(columns)):
         expected = (wavelengths.size, len(rows), len(columns))
         raise InputError(f"`tmatrix` has the shape {given.shape}, but the frequencies and modes call for {expected}")

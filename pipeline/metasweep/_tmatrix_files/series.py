@@ -113,7 +113,7 @@ class Series:
         matrices = np.concatenate([with_degree(part.matrices, lmax) for part in parts])
         embedding = np.concatenate([part.embedding for part in parts])
         origins = np.concatenate([part.origins for part in parts])
-        radius = np.max([part.radius for part in parts], axis=0)
+        radius = np.max([np.asarray(part.radius) for part in parts], axis=0)
         return cls(wavelengths, matrices[order], embedding[order], origins[order], radius)
 
     def at(self, wavelengths: np.ndarray, interpolate: bool, unit: str) -> Self:

@@ -122,7 +122,7 @@ def descendants(process: subprocess.Popen[str]) -> list[psutil.Process]:
 
 
 def workers_of(process: subprocess.Popen[str]) -> list[psutil.Process]:
-    return [child for child in descendants(process) if not child.children()]
+    return [child for child in descendants(process) if "--multiprocessing-fork" in child.cmdline()]
 
 
 def living(processes: Iterable[psutil.Process]) -> list[psutil.Process]:

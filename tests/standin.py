@@ -14,7 +14,7 @@ from metasweep._cluster.pool import Pool
 from metasweep._cluster.runner import run_job
 from metasweep._layout import FAILED, FLAGGED, FORMAT_VERSION, GOOD, BlockResult, Coordinate, Layout, Variable
 from metasweep._store.summary import Summary
-from metasweep_solver._memo import Memo
+from metasweep_solver import Memo
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class StandIn:
     checksums: dict[str, str] = field(default_factory=dict)
     troubled: bool = False
     before: Callable[[int], None] | None = None
+    has_spot_check = False
 
     @property
     def layout(self) -> Layout:
@@ -37,7 +38,7 @@ class StandIn:
         coords["theta"] = Coordinate((), np.array(0.0), {"units": "degree"})
         coords["polarization"] = Coordinate(("polarization",), np.array(["plus", "minus"]), {})
         variables = {
-            "status": Variable({}, "uint8", {"flag_values": np.arange(4)}),
+            "status": Variable({}, "uint8", {"flag_values": [0, 1, 2, 3]}),
             "reflectance": Variable({"polarization": 2}, "float64", {}),
             "amplitude": Variable({}, "complex128", {}),
             "reason": Variable({}, "uint16", {}),
@@ -56,8 +57,8 @@ class StandIn:
             "reason": np.select([failed, flagged], [8, 16 + 32], 0).astype(np.uint16),
         }
 
-    def with_chunks(self, chunks: tuple[int, ...]) -> "StandIn":
-        return replace(self, chunks=chunks)
+    def fitted_to(self, stored: Layout) -> "StandIn":
+        return replace(self, chunks=stored.chunks)
 
     def compute(self, block: int, memo: Memo) -> BlockResult:
         if self.before:
@@ -75,5 +76,10 @@ def die_at_block_two(block: int) -> None:
 
 
 def raise_at_block_two(block: int) -> None:
+    if block == 2:
+        raise KeyError("a bug")
+
+
+def starve_at_block_two(block: int) -> None:
     if block == 2:
         raise MemoryError("no room")

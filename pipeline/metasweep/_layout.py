@@ -1,7 +1,7 @@
 """The shape of a result and its division into blocks: what the job, the store and `solve` agree on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,13 @@ class Layout:
             slice(int(i) * chunk, min((int(i) + 1) * chunk, size))
             for i, chunk, size in zip(corner, self.chunks, self.shape, strict=True)
         )
+
+    def in_slabs(self, points: int) -> "Layout":
+        """The same with neighbouring blocks joined, into as few as hold at most so many points each."""
+        chunks = list(self.chunks)
+        for axis in reversed(range(len(chunks))):
+            chunks[axis] = min(chunks[axis] * max(points // math.prod(chunks), 1), self.shape[axis])
+        return replace(self, chunks=tuple(chunks))
 
 
 @dataclass(frozen=True)

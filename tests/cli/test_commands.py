@@ -13,9 +13,11 @@ import nbformat
 import pytest
 import xarray as xr
 from distributed import Client
+from typer.testing import CliRunner
 
 import metasweep
 from commands import METASWEEP, PATIENCE_SECONDS, STUDY, Commands, output_of, wait_for
+from metasweep._cli import app
 
 SMALL = STUDY.replace("num = 40", "num = 3").replace("num = 12", "num = 4")
 # Spheres of radius 100 overlap at the first pitch.
@@ -60,6 +62,7 @@ def test_check_prints_the_grid_the_size_and_the_time(small: Commands):
     output = small.finish("check", "study.toml", "--draw", "cell.png")
     assert "wavelength 3 × pitch 4 = 12 points" in output
     assert re.search(r"size: up to [\d.]+ kB", output) and re.search(r"time: [\d.]+ s", output)
+    assert "impossible points: 0" in output and "per worker" in output
     assert (small.folder / "cell.png").exists()
 
 
@@ -92,10 +95,18 @@ def test_a_script_needs_no_main_guard_and_is_not_warned(small: Commands):
     assert output_of(small.spawn(sys.executable, "script.py"), code=0).split() == ["once", "12"]
 
 
-def test_the_client_imports_nothing_heavy(small: Commands):
-    script = "import sys, atexit, metasweep._cli as cli; atexit.register(lambda: print(*sys.modules)); cli.main()"
-    modules = output_of(small.spawn(sys.executable, "-c", script, "run", "study.toml", "-o", "out.zarr"), 0).split()
-    assert not {"xarray", "pandas", "dask.array", "matplotlib", "numba", "zarr"} & set(modules)
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        ("--version", f"metasweep {metasweep.__version__}"),
+        ("-h", "Commands"),
+        ("run -h", "--extend"),
+        ("cache info -h", "--cache"),
+    ],
+)
+def test_the_version_and_the_short_help(arguments: str, answer: str):
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code == 0 and answer in result.output
 
 
 def test_a_terminal_gets_a_bar(small: Commands):

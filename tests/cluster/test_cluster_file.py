@@ -17,6 +17,9 @@ from metasweep._errors import InputError
         ("slurm", "02:30:15", 9015),
         ("slurm", "1-2", 93600),
         ("slurm", "1-02:30", 95400),
+        ("slurm", "UNLIMITED", 0),
+        ("slurm", "infinite", 0),
+        ("slurm", 0, 0),
         ("lsf", "02:30", 9000),
         ("pbs", "600", 600),
     ],
@@ -35,6 +38,7 @@ def test_workers_retire_before_the_walltime(walltime: int):
     ("text", "message"),
     [
         ("[", "cannot read"),
+        ("jobqueue:\n\tslurm: {}", "line 2 .*tab"),
         ("cores: 4", "unknown key 'cores'"),
         ("jobqueue: {slrum: {}}", "unknown key 'slrum'"),
         ("jobqueue: {}", "exactly one"),

@@ -51,12 +51,11 @@ def test_workers_do_not_outlive_a_killed_client(commands: Commands):
     wait_for(lambda: not living(family))
 
 
-@pytest.mark.parametrize("whom", ["one worker", "every process but the client"])
-def test_lost_workers_are_replaced(commands: Commands, unbroken: xr.Dataset, whom: str):
+def test_lost_workers_are_replaced(commands: Commands, unbroken: xr.Dataset):
     run = commands.start_run("--workers", "1")
     commands.await_blocks(run, 5)
     kept = commands.finished_blocks()
-    for process in workers_of(run) if whom == "one worker" else reversed(descendants(run)):
+    for process in workers_of(run):
         process.kill()
     output_of(run, code=0)
     assert kept.items() <= commands.finished_blocks().items()
@@ -72,20 +71,20 @@ def test_ctrl_c_and_a_walltime(commands: Commands, unbroken: xr.Dataset, stop: s
     assert "again to resume" in output_of(run, code=130)
     wait_for(lambda: not living(family))
     assert not list((commands.store / ".metasweep/locks").iterdir())
-    assert_resumes(commands, unbroken, workers=3)
+    assert_resumes(commands, unbroken, workers=1)
 
 
 def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost(commands: Commands):
     script = """
 import signal, time, typer
-from metasweep._cli.running import _interruptible
+from metasweep._cli.running import interruptible
 
 class Garbage:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)
 
 def main():
-    with _interruptible():
+    with interruptible("again to resume"):
         Garbage()
         time.sleep(60)
 

@@ -10,13 +10,13 @@ import pytest
 import xarray as xr
 from distributed import Client, Worker
 
-from metasweep._cluster import nursery, tasks
+from metasweep._cluster import tasks
 from metasweep._cluster.dispatch import tasks_in_flight
 from metasweep._cluster.pools import open_pool
 from metasweep._errors import InputError, RunError
 from metasweep._store.folder import LocalFolder
 from metasweep._store.summary import Inspection
-from standin import StandIn, die_at_block_two, raise_at_block_two
+from standin import StandIn, die_at_block_two, raise_at_block_two, starve_at_block_two
 
 CALLS: list[int] = []
 
@@ -58,7 +58,7 @@ def test_another_study_is_refused_with_the_difference_named(tmp_path: Path, clie
             job, study=job.study | {"layers": [{"thickness": 60}]}
         ),
         "gold.csv has changed": replace(job, checksums={"gold.csv": "b"}),
-        "different grid": replace(job, axes={"cell": 3, "wavelength": 7}),
+        "axes of the sweep are in another order": replace(job, axes={"cell": 3, "wavelength": 7}),
     }
     for message, other in others.items():
         with pytest.raises(InputError, match=message):
@@ -90,9 +90,20 @@ def test_the_scheduler_holds_few_tasks(tmp_path: Path, client: Client):
 
 
 def test_an_exception_in_a_block_stops_the_run_and_loses_nothing(tmp_path: Path, client: Client):
-    with pytest.raises(RunError, match=r"block 2 broke.*MemoryError: no room\n.*resume"):
+    with pytest.raises(RunError, match=r"block 2 broke.*KeyError: 'a bug'\n.*resume"):
         StandIn(before=raise_at_block_two).run(tmp_path, open_pool(client))
     StandIn().run(tmp_path, open_pool(client))
+    assert_whole(tmp_path, StandIn())
+
+
+def test_a_block_that_lacks_memory_stays_to_be_computed_and_the_rest_finishes(tmp_path: Path, client: Client):
+    with pytest.raises(RunError, match=r"1 block ran out of memory.*wavelength\[3:6\].*no room.*more memory"):
+        StandIn(before=starve_at_block_two).run(tmp_path, open_pool(client))
+    inspection = Inspection.of(LocalFolder(tmp_path))
+    assert (inspection.blocks_done, inspection.status.tally.failed) == (5, 0)
+    assert "out of memory" in inspection.status.messages[0]
+    assert StandIn(before=record).run(tmp_path, open_pool(client)).status.messages == ()
+    assert CALLS == [2]
     assert_whole(tmp_path, StandIn())
 
 
@@ -104,7 +115,8 @@ class LoseLock:
         shutil.rmtree(self.store / ".metasweep/locks", ignore_errors=True)
 
 
-def test_a_run_that_lost_its_lock_writes_no_more(tmp_path: Path, client: Client):
+def test_a_run_that_lost_its_lock_writes_no_more(tmp_path: Path, client: Client, monkeypatch: pytest.MonkeyPatch):
+    monkeypatch.setattr("metasweep._store.lock.VISIBILITY_SECONDS", 0.1)
     with pytest.raises(RunError, match="lost its lock"):
         StandIn(before=LoseLock(tmp_path)).run(tmp_path, open_pool(client))
     assert not xr.open_zarr(tmp_path).status.values.any()
@@ -155,9 +167,9 @@ def test_a_block_that_kills_its_workers_is_named_and_the_rest_finishes(tmp_path:
 
 def test_workers_that_cannot_start_end_the_run(tmp_path: Path, monkeypatch: pytest.MonkeyPatch):
     (tmp_path / "broken").mkdir()
-    (tmp_path / "broken/numpy.py").write_text("raise ImportError('a broken install')")
+    (tmp_path / "broken/distributed.py").write_text("raise ImportError('a broken install')")
     monkeypatch.syspath_prepend(tmp_path / "broken")
-    with pytest.raises(RunError, match=f"cannot be started .exit code {nursery.CANNOT_START}"):
+    with pytest.raises(RunError, match="cannot be started"):
         StandIn().run(tmp_path / "out.zarr", open_pool(workers=1))
 
 

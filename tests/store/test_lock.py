@@ -1,5 +1,6 @@
 """A live run keeps others out, and a dead one does not."""
 
+import errno
 import json
 import threading
 import time
@@ -17,6 +18,7 @@ from metasweep._store.lock import Lock, active_run, is_held
 @pytest.fixture
 def folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> LocalFolder:
     monkeypatch.setattr(lock_module, "HEARTBEAT_SECONDS", 0.02)
+    monkeypatch.setattr(lock_module, "VISIBILITY_SECONDS", 0.1)
     return LocalFolder(tmp_path)
 
 
@@ -45,6 +47,21 @@ def test_a_silent_lock_is_taken_over_whatever_its_clock(
     folder.write(".metasweep/locks/dead", b"{broken" if age is None else json.dumps(holder).encode())
     with Lock(folder) as lock:
         assert is_held(folder, lock.token) and not is_held(folder, "dead")
+
+
+@pytest.mark.parametrize("number", [errno.ESTALE, errno.ENOENT])
+def test_a_lock_that_nfs_loses_sight_of_for_a_moment_is_still_held(folder, monkeypatch, number):
+    monkeypatch.setattr(lock_module, "HEARTBEAT_SECONDS", 60)
+    read, errors = Path.read_bytes, [OSError(number, "gone")] * 2
+
+    def read_badly(path):
+        if errors:
+            raise errors.pop()
+        return read(path)
+
+    with Lock(folder) as lock:
+        monkeypatch.setattr(Path, "read_bytes", read_badly)
+        assert is_held(folder, lock.token) and not errors
 
 
 def test_of_runs_that_start_together_at_most_one_holds_the_store(folder: LocalFolder):

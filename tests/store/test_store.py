@@ -1,20 +1,23 @@
 """The store is plain zarr, and is valid wherever its writer stops."""
 
-import itertools
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
+import metasweep
+from metasweep._cluster.pools import open_pool
 from metasweep._errors import InputError
+from metasweep._store import staging
+from metasweep._store.contents import claim
 from metasweep._store.folder import Folder, LocalFolder, open_folder
 from metasweep._store.lock import Lock
-from metasweep._store.store import Store, claim, is_complete
+from metasweep._store.store import Store
 from metasweep._store.summary import Inspection
-from metasweep_solver._memo import forgetful
+from metasweep_solver import forgetful
+from snapshots import snapshots
 from standin import StandIn
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def filled(folder: Folder, job: StandIn, blocks: range | None = None) -> Store:
     claim(folder)
     store = Store(folder, job.layout)
-    store.create()
+    staging.create(folder, job.layout, overwrite=True)
     for block in range(job.layout.blocks) if blocks is None else blocks:
         store.write_block(block, job.compute(block, forgetful))
     return store
@@ -54,52 +57,41 @@ def test_every_value_comes_back(tmp_path: Path, job: StandIn, url: str):
         np.testing.assert_array_equal(result[name].values, values, strict=True)
 
 
-class Killed(BaseException):
-    pass
-
-
-class Mortal:
-    """A folder whose user is killed after some changes."""
-
-    def __init__(self, folder: Folder, changes: int) -> None:
-        self._folder, self._changes = folder, changes
-
-    def __getattr__(self, name: str):
-        if name in ("write", "create", "remove"):
-            self._changes -= 1
-            if self._changes < 0:
-                raise Killed
-        return getattr(self._folder, name)
-
-
 @pytest.mark.parametrize("replacing_another", [False, True])
 def test_a_kill_at_any_step_leaves_a_true_store_or_one_to_create_again(tmp_path: Path, replacing_another: bool):
     old, new = StandIn({"x": 2}, (1,), {"old": 1}), StandIn({"x": 3}, (2,), troubled=True)
-    for changes in itertools.count():
-        folder = LocalFolder(tmp_path / str(changes))
-        if replacing_another:
-            filled(folder, old)
+    folder = LocalFolder(tmp_path / "store")
+    filled(folder, old) if replacing_another else claim(folder)
+    with snapshots(folder.root, tmp_path / "killed") as killed:
+        filled(folder, new)
+    assert len(killed) > 20
+    for path in killed:
         try:
-            filled(Mortal(folder, changes), new)
-            break
-        except Killed:
-            claim(folder)
-        if is_complete(folder):
-            result = xr.open_zarr(folder.root, chunks=None)
-            job, done = old if "old" in result.attrs["study"] else new, result.status.values != 0
-            for name, values in job.whole().items():
-                np.testing.assert_array_equal(result[name].values[done], values[done])
-    assert changes > 30
+            result = metasweep.open(path)
+        except InputError as error:
+            assert "being created" in str(error) and not replacing_another
+            staging.recover(LocalFolder(path))
+            staging.create(LocalFolder(path), new.layout, overwrite=False)
+            result = metasweep.open(path)
+        job, done = old if "old" in result.attrs["study"] else new, result.status.values != 0
+        for name, values in job.whole().items():
+            np.testing.assert_array_equal(result[name].values[done], values[done])
 
 
 @pytest.mark.parametrize(
     ("chunk", "content"),
-    [("reflectance/1.0.0", None), ("amplitude/1.0", b""), ("status/1.0", b"rubbish"), ("reason/1.0", b"x")],
+    [
+        ("reflectance/1.0.0", None),
+        ("amplitude/1.0", None),
+        ("amplitude/1.0", b""),
+        ("status/1.0", b"rubbish"),
+        ("reason/1.0", b"x"),
+    ],
 )
 def test_a_block_that_lost_a_chunk_is_not_done(tmp_path: Path, chunk: str, content: bytes | None):
     store = filled(LocalFolder(tmp_path), StandIn())
     (tmp_path / chunk).unlink() if content is None else (tmp_path / chunk).write_bytes(content)
-    leftover = tmp_path / "reflectance/.0.0.0.0123456789ab.partial"
+    leftover = tmp_path / "reflectance/0.0.0123456789ab.partial"
     leftover.write_bytes(b"half")
     assert np.flatnonzero(~store.repair().done).tolist() == [2]
     assert xr.open_zarr(tmp_path).status[3, 0] == 0
@@ -125,13 +117,13 @@ def test_starting_again_keeps_files_that_are_no_part_of_a_store(tmp_path: Path):
     assert not store.survey().done.any() and not list(store.failures())
 
 
-def test_other_labels_or_variables_do_not_fit(tmp_path: Path):
-    store = filled(LocalFolder(tmp_path), StandIn())
-    layout = store.layout
-    assert store.unlike_layout() == []
-    reversed_cells = replace(layout.coords["cell"], values=layout.coords["cell"].values[::-1])
-    coords, variables = layout.coords | {"cell": reversed_cells}, layout.variables | {"new": layout.variables["reason"]}
-    assert Store(store.folder, replace(layout, coords=coords, variables=variables)).unlike_layout() == ["cell", "new"]
+@pytest.mark.parametrize("lost", [".zgroup", "status/.zarray"])
+def test_a_damaged_store_that_holds_data_is_not_erased(tmp_path: Path, client, lost: str):
+    filled(LocalFolder(tmp_path), StandIn())
+    (tmp_path / lost).unlink()
+    with pytest.raises(InputError, match=r"damaged.*--overwrite"):
+        StandIn().run(tmp_path, open_pool(client))
+    assert (tmp_path / "reflectance/0.0.0").exists()
 
 
 def test_status_counts_points_and_explains_them(tmp_path: Path):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from metasweep._cache.shards import SHARD_NAME
 from metasweep._errors import InputError
-from metasweep._store.folder import temporary_for
 from metasweep._text import parse_size
+from metasweep._whole_files import temporary_for
 from metasweep_solver import fingerprint
 
 CACHE_FORMAT = 1

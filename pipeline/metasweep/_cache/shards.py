@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from metasweep._cache.keys import key_hashes
-from metasweep._store.folder import replacing
+from metasweep._whole_files import replacing
 
 SHARD_NAME = re.compile(r"([0-9a-f]{16})-([0-9a-f]{16})-[0-9a-f]{16}\.shard")
 

@@ -1,11 +1,13 @@
-"""The command line. Each command imports what it needs when it is called, so that `--help` is quick."""
+"""The command line."""
 
 import sys
+from typing import Annotated
 
 import typer
 
 from metasweep._cli import inputs, results, running
 from metasweep._errors import InputError, RunError
+from metasweep._version import VERSION
 
 app = typer.Typer(
     help="Reflection, transmission and absorption of films and particle arrays, over large parameter grids.",
@@ -13,9 +15,25 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for commands in (running, results, inputs):
     app.add_typer(commands.app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"metasweep {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

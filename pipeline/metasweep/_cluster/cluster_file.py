@@ -10,6 +10,7 @@ import yaml
 from metasweep._cluster.pool import PathLike
 from metasweep._errors import InputError
 from metasweep._files import read_text
+from metasweep._yaml_errors import explain_yaml
 
 # The key under `jobqueue`: the name of the cluster's class.
 SYSTEMS = {
@@ -39,9 +40,12 @@ class ClusterFile:
     def read(cls, file: PathLike) -> "ClusterFile":
         path = Path(file).expanduser()
         try:
-            document = yaml.safe_load(read_text(path))
-        except (InputError, yaml.YAMLError) as error:
+            text = read_text(path)
+            document = yaml.safe_load(text)
+        except InputError as error:
             raise InputError(f"cannot read the cluster file {path}: {error}") from error
+        except yaml.YAMLError as error:
+            raise InputError(f"cannot read the cluster file {path}: {explain_yaml(error, text)}") from None
         top = _table(path, "the file", document, allowed={"jobqueue", "adapt"})
         systems = _table(path, "jobqueue", top.get("jobqueue"), allowed=set(SYSTEMS))
         if len(systems) != 1:
@@ -71,7 +75,9 @@ def _table(path: Path, name: str, table: Any, allowed: set[str] | None = None) -
 
 
 def walltime_seconds(system: str, walltime: Any) -> int:
-    """A walltime as its queueing system reads it."""
+    """A walltime as its queueing system reads it. It is 0 if there is no limit."""
+    if str(walltime).upper() in ("UNLIMITED", "INFINITE", "-1", "0"):
+        return 0
     match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime) if isinstance(walltime, str) else None
     if not match:
         # Without quotes, YAML reads 12:00:00 as the number 43200, which SLURM would take for minutes.
@@ -86,6 +92,8 @@ def walltime_seconds(system: str, walltime: Any) -> int:
 
 def lifetime_arguments(walltime: int) -> list[str]:
     """Options that make a worker retire before the walltime, with room for its start-up and for the stagger."""
+    if not walltime:
+        return []
     margin = min(max(60, walltime // 20), walltime // 3)
     stagger = margin // 3
     return ["--lifetime", f"{walltime - margin - stagger}s", "--lifetime-stagger", f"{stagger}s"]

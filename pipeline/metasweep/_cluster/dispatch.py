@@ -1,19 +1,30 @@
 """Feeding blocks to a Dask cluster, a bounded number at a time, until all are stored."""
 
-import asyncio
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import dask
+import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from metasweep._cluster.pool import Pool
 from metasweep._cluster.progress import Progress
-from metasweep._cluster.tasks import Assignment, RunPlugin, Work, check_worker, compute_block, version_mismatch
+from metasweep._cluster.tasks import (
+    Assignment,
+    RunPlugin,
+    Work,
+    check_worker,
+    compute_block,
+    spot_check,
+    version_mismatch,
+)
 from metasweep._errors import InputError, RunError
+from metasweep._store.store import Survey
 from metasweep._text import count_text
 from metasweep._version import VERSION
 
@@ -21,7 +32,9 @@ _TEND_SECONDS = 0.5
 _FETCH_SECONDS = 2.0
 # Beyond this many fatal blocks, plus a tenth of the good ones, the fault is not the blocks'.
 _SUSPECTS = 20
-_COUNTDOWN = 10**12 - 1
+_COUNTDOWN = 10**12 - 2
+# In the place of a block's number. It goes first, as it may take longer than any block.
+_SPOT_CHECK = -1
 
 
 def tasks_in_flight(threads: int) -> int:
@@ -30,11 +43,15 @@ def tasks_in_flight(threads: int) -> int:
 
 
 class Dispatcher:
-    """Runs blocks on a pool. `work` sums what came back, and `fatal` lists the blocks that killed their workers."""
+    """Runs the blocks that a survey found undone. `work` sums what came back, and `fatal` lists the blocks that killed
+    their workers. `unchecked` is what broke the spot check, which holds up no block.
+    """
 
-    def __init__(self, pool: Pool, assignment: Assignment, progress: Progress) -> None:
+    def __init__(self, pool: Pool, assignment: Assignment, survey: Survey, progress: Progress) -> None:
         self.work = Work()
         self.fatal: list[int] = []
+        self.unchecked: BaseException | None = None
+        self._survey = survey
         self._pool = pool
         self._assignment = assignment
         self._progress = progress
@@ -45,8 +62,10 @@ class Dispatcher:
         self._tended = 0.0
         self._wake = threading.Event()
 
-    def run(self, blocks: Iterable[int]) -> None:
-        waiting = deque(blocks)
+    def run(self, checked: Callable[[dict[str, Any]], None] | None) -> None:
+        """With `checked`, the spot check is made too, and that is called with its attributes."""
+        self._checked = checked
+        waiting = deque([_SPOT_CHECK] * bool(checked) + np.flatnonzero(~self._survey.done).tolist())
         client = self._pool.connect(len(waiting))
         try:
             with self._assigned(client):
@@ -54,6 +73,7 @@ class Dispatcher:
                 # A block may have been waiting behind the one that killed its worker, so each gets a turn alone.
                 suspects, self._suspects = self._suspects, []
                 for block in suspects:
+                    self._pool.concentrate()
                     self._drain(client, deque([block]), attempt=1)
                     self.fatal += self._suspects
                     self._suspects.clear()
@@ -63,7 +83,7 @@ class Dispatcher:
     @contextmanager
     def _assigned(self, client: Client) -> Iterator[None]:
         """Check the workers that are there, and give the assignment to them and to all that join."""
-        _check_versions(client)
+        check_versions(client)
         plugin = RunPlugin(self._assignment)
         try:
             # A worker that dies meanwhile fails the call, but the scheduler keeps the plugin for the others.
@@ -77,7 +97,7 @@ class Dispatcher:
             for future in self._flying:
                 future.release()
             if self._pool.outlives_run and client.status == "running":
-                with suppress(Exception):
+                with suppress(OSError):
                     client.unregister_worker_plugin(plugin.name)
 
     def _drain(self, client: Client, waiting: deque[int], attempt: int = 0) -> None:
@@ -88,7 +108,7 @@ class Dispatcher:
                 self._submit(client, [waiting.popleft() for _ in range(min(room, len(waiting)))], attempt)
             self._wake.wait(_TEND_SECONDS)
             self._wake.clear()
-            self._collect(client)
+            self._collect()
 
     def _tend(self, client: Client, blocks_left: int) -> None:
         if time.monotonic() - self._tended < _TEND_SECONDS:
@@ -102,28 +122,45 @@ class Dispatcher:
         self._tended = time.monotonic()
 
     def _submit(self, client: Client, blocks: list[int], attempt: int) -> None:
-        token, task = self._assignment.token, dask.delayed(compute_block, name="block", traverse=False)
-        # Neighbours share lattice sums and T-matrices, so blocks should run in order. Dask starts the greatest key.
-        tasks = [task(token, block, dask_key_name=(f"block-{token}", _COUNTDOWN - block, attempt)) for block in blocks]
+        token = self._assignment.token
+        compute, check = (dask.delayed(task, traverse=False) for task in (compute_block, spot_check))
+        tasks = []
+        for block in blocks:
+            # Neighbours share lattice sums and T-matrices, so blocks should run in order. Dask starts the greatest key.
+            key = (f"block-{token}", _COUNTDOWN - block, attempt)
+            tasks.append(
+                check(token, dask_key_name=key) if block == _SPOT_CHECK else compute(token, block, dask_key_name=key)
+            )
         futures = client.compute(tasks, optimize_graph=False, fifo_timeout=0)
         for block, future in zip(blocks, futures, strict=True):
             self._flying[future] = block
             future.add_done_callback(lambda _: self._wake.set())
 
-    def _collect(self, client: Client) -> None:
-        statuses = {future: future.status for future in self._flying}
-        finished = [future for future, status in statuses.items() if status == "finished"]
-        for future, work in zip(finished, _fetch(client, finished), strict=False):
-            self.work.add(work)
-            self._progress.advance(work.tally.done, work.seconds)
-            self._finished += 1
-            self._land(future)
-        for future, status in statuses.items():
-            if status == "cancelled":
+    def _collect(self) -> None:
+        for future, block in list(self._flying.items()):
+            if future.status == "cancelled":
                 raise RunError("the scheduler dropped this run's tasks: it was stopped, restarted or cut off")
-            if status == "error":
-                self._blame(self._flying[future], future.exception())
+            if future.status == "error":
+                self._blame(block, future.exception())
                 self._land(future)
+            elif future.status == "finished":
+                try:
+                    answer = future.result(timeout=_FETCH_SECONDS)
+                except (TimeoutError, CancelledError, KilledWorker):
+                    # It was lost with its worker. Waiting for it here could outlast the last worker.
+                    return
+                self._take(block, answer)
+                self._land(future)
+
+    def _take(self, block: int, answer: Any) -> None:
+        if block != _SPOT_CHECK:
+            self.work.add(answer)
+            self._finished += 1
+            if answer.tally.done:
+                before = self._survey.partial.get(block)
+                self._progress.advance(answer.tally.done - (before.done if before else 0), answer.seconds)
+        elif self._checked:
+            self._checked(answer)
 
     def _land(self, future: Future) -> None:
         del self._flying[future]
@@ -132,30 +169,19 @@ class Dispatcher:
     def _blame(self, block: int, error: BaseException | None) -> None:
         if isinstance(error, RunError | InputError):
             raise error
+        if block == _SPOT_CHECK:
+            self.unchecked = error
+            return
         if not isinstance(error, KilledWorker):
             raise RunError(f"block {block} broke on a worker with {type(error).__name__}: {error}") from error
         self._suspects.append(block)
         if len(self._suspects) > _SUSPECTS + self._finished // 10:
-            raise RunError("workers keep dying, whatever block they are given; they may be short of memory")
+            raise RunError(
+                "workers keep dying, whatever block they are given; they may be short of memory, so try fewer"
+            )
 
 
-def _fetch(client: Client, futures: list[Future]) -> list[Work]:
-    """The results, or none if one was lost with its worker. Waiting for it could outlast the last worker."""
-
-    async def gather() -> list[Work]:
-        # `client.gather` starts a task per future, and those print tracebacks if Ctrl-C or the timeout orphans them.
-        async with asyncio.timeout(_FETCH_SECONDS):
-            answer = await client.scheduler.gather(keys=[future.key for future in futures])
-        return [answer["data"][future.key] for future in futures] if answer["status"] == "OK" else []
-
-    try:
-        return client.sync(gather) if futures else []
-    except Exception:
-        # Whatever went wrong shows in the futures' own states, at the next look.
-        return []
-
-
-def _check_versions(client: Client) -> None:
+def check_versions(client: Client) -> None:
     # A nested function travels by value, so it runs where metasweep is missing too.
     def installed() -> str | None:
         try:

@@ -4,8 +4,6 @@ The scaling is done here. Dask's own sees only the few tasks in flight, and does
 """
 
 import math
-import socket
-import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
@@ -15,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, SchedulerPlugin, Security, Status
+from distributed import Client, Scheduler, SchedulerPlugin, Security
 
+from metasweep._cluster.batch_jobs import job_class, left_slurm, reachable_host, worker_paths
 from metasweep._cluster.cluster_file import SYSTEMS, ClusterFile, lifetime_arguments, walltime_seconds
-from metasweep._cluster.pool import HTTP_ADDRESS, LEAN_SETTINGS, PathLike, Pool, dask_silenced
+from metasweep._cluster.pool import HTTP_ADDRESS, PathLike, Pool, dask_silenced, lean_settings
 from metasweep._errors import InputError, RunError
 
 # Fewer blocks than this are not worth a worker's start-up.
@@ -33,7 +32,7 @@ _QUEUE_SECONDS = (1.0, 30.0)
 class _Job:
     """`seen` is when the job last had a worker."""
 
-    id: str
+    submitted: Any
     seen: float | None = None
 
 
@@ -75,12 +74,12 @@ class JobQueuePool(Pool):
         # The cluster starts now, so that a wrong setting is found before the store is touched. It submits no job yet.
         try:
             options = self._options()
-            with dask.config.set(LEAN_SETTINGS):
+            with dask.config.set(lean_settings()):
                 self._cluster = self._class(**options)
         except (ValueError, TypeError, OSError, RuntimeError) as error:
             self._resources.close()
             raise InputError(f"{self._file.path}: cannot start a cluster with these settings: {error}") from error
-        self._resources.callback(self._close_cluster)
+        self._resources.callback(self._cluster.close)
         self._cluster.scheduler.add_plugin(self._arrivals)
         self._processes = options["processes"]
         self._most = math.ceil(workers / self._processes) if workers else self._file.maximum_jobs
@@ -99,11 +98,13 @@ class JobQueuePool(Pool):
         scheduler = {"dashboard": False, "dashboard_address": HTTP_ADDRESS}
         scheduler |= {key.replace("-", "_"): value for key, value in self._setting("scheduler_options", {}).items()}
         if not (self._setting("interface") or scheduler.keys() & {"host", "interface"}):
-            scheduler["host"] = socket.gethostbyname(socket.gethostname())
+            scheduler["host"] = reachable_host()
         security = self._setting("security", True)
         if not isinstance(security, bool):
             raise ValueError(f"security must be true or false, not {security!r}")
         return self._file.options | {
+            **worker_paths(self._setting("python"), self._setting("local_directory")),
+            "job_cls": job_class(self._class.job_cls),
             # Each core gets a process, as parts of a block hold Python's global lock.
             "processes": self._setting("processes", self._setting("cores")),
             "worker_extra_args": arguments + self._setting("worker_extra_args", []),
@@ -164,7 +165,7 @@ class JobQueuePool(Pool):
         names = [next(self._names) for _ in range(added)]
         self._cluster.worker_spec.update(dict.fromkeys(names, self._cluster.new_spec))
         await self._cluster
-        self._jobs.update({name: _Job(self._cluster.workers[name].job_id) for name in names})
+        self._jobs.update({name: _Job(self._cluster.workers[name]) for name in names})
 
     def _ended(self, empty: list[str]) -> list[str]:
         """Of the jobs with no worker, those that will get none."""
@@ -174,9 +175,9 @@ class JobQueuePool(Pool):
         for name in gone:
             self._false_starts += self._jobs[name].seen is None
             if self._false_starts >= limit:
-                logs = self._setting("log_directory", "the current folder")
+                logs, number = self._setting("log_directory", "the current folder"), self._jobs[name].submitted.job_id
                 raise RunError(
-                    f"jobs end before their workers connect, most recently job {self._jobs[name].id}; see their logs "
+                    f"jobs end before their workers connect, most recently job {number}; see their logs "
                     f"in {logs}. If they cannot reach {self._cluster.scheduler_address}, set `interface` in "
                     f"{self._file.path}"
                 )
@@ -189,18 +190,8 @@ class JobQueuePool(Pool):
         if not (names and due and self._file.system == "slurm"):
             return []
         self._asked = now
-        try:
-            command = ["squeue", "--me", "--all", "--noheader", "--format=%i"]
-            listed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=10).stdout.split()
-        except (OSError, subprocess.SubprocessError):
-            return []
-        return [name for name in names if self._jobs[name].id not in listed]
-
-    def _close_cluster(self) -> None:
-        # Dask asserts that its jobs end up closed, but dask-jobqueue cancels them without marking them so.
-        for job in list(self._cluster.workers.values()):
-            job.status = Status.closing
-        self._cluster.close()
+        gone = left_slurm(self._jobs[name].submitted for name in names)
+        return [name for name in names if self._jobs[name].submitted in gone]
 
     def close(self) -> None:
         self._resources.close()

@@ -1,148 +1,176 @@
-"""A LocalCluster on loopback, whose workers are loading while this process is still reading the study.
+"""Dask's LocalCluster, on loopback and behind TLS, with a nanny and a share of the memory for each worker."""
 
-They are not started through multiprocessing, which would run the user's script again in each of them.
-"""
-
+import copy
+import logging
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
-import time
-from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from types import ModuleType
 
-from metasweep._cluster import nursery
-from metasweep._cluster.pool import HTTP_ADDRESS, LEAN_SETTINGS, Pool, dask_silenced
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Nanny, Status
+from distributed.system import MEMORY_LIMIT
+
+from metasweep._cluster.pool import HTTP_ADDRESS, Pool, dask_silenced, lean_settings
 from metasweep._errors import RunError
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-_RESTARTS_PER_NURSERY = 20
-
-
-class _Fork:
-    """A nursery forked from this process, with the little of `subprocess.Popen` that is needed."""
-
-    def __init__(self) -> None:
-        source, sink = os.pipe()
-        self._code: int | None = None
-        self._pid = os.fork()
-        if not self._pid:
-            try:
-                os.close(sink)
-                nursery.main(source)
-            finally:
-                os._exit(nursery.CANNOT_START)
-        os.close(source)
-        self.stdin = os.fdopen(sink, "wb", buffering=0)
-
-    def poll(self) -> int | None:
-        if self._code is None:
-            try:
-                ended, status = os.waitpid(self._pid, os.WNOHANG)
-            except ChildProcessError:  # Where SIGCHLD is ignored, no exit code is kept.
-                ended, status = self._pid, 0
-            self._code = os.waitstatus_to_exitcode(status) if ended else None
-        return self._code
-
-    def kill(self) -> None:
-        os.kill(self._pid, signal.SIGKILL)
-
-
-class _Nursery:
-    """A process of `nursery.py`. It and its workers end when its input does, so they never outlive this process."""
-
-    def __init__(self, fork: bool = False) -> None:
-        self.process = _Fork() if fork else self._spawn()
-
-    @staticmethod
-    def _spawn() -> subprocess.Popen[bytes]:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
-        command = [sys.executable, "-P", "-m", nursery.__name__]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, bufsize=0)
-
-    def tell(self, line: str) -> None:
-        assert self.process.stdin is not None
-        with suppress(OSError):
-            self.process.stdin.write(f"{line}\n".encode())
-
-    def dismiss(self) -> None:
-        # Closing alone would go unnoticed if the caller has forked, and a child of its own holds the pipe.
-        self.tell("stop")
-        assert self.process.stdin is not None
-        self.process.stdin.close()
-
-    def wait(self) -> None:
-        deadline = time.monotonic() + 2
-        while self.process.poll() is None:
-            if time.monotonic() > deadline:
-                self.process.kill()
-            time.sleep(0.001)
+_FALSE_STARTS = 3
+_SETTINGS = {
+    # The scheduler is near, so a worker need not hold a second block that an idle one could take.
+    "distributed.scheduler.worker-saturation": 1.0,
+    "distributed.scheduler.work-stealing-interval": "200ms",
+    "distributed.scheduler.allowed-failures": 1,
+    # Nannies see a worker die, so one that is long silent is only busy.
+    "distributed.scheduler.worker-ttl": None,
+    # Workers hold no results that they could spill, so one that paused would never go on.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    # A thread's own arena would give freed memory back at once; see allocator.py.
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
+    "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
+}
 
 
 class LocalPool(Pool):
-    """`workers` defaults to the number of cores that this process may use.
+    """`workers` defaults to the number of cores that this process may use."""
 
-    With `fork`, the workers inherit the modules that are loaded. That is for a process with no threads and no locks.
-    """
+    waiting_note = "starting workers"
 
-    waiting_note = "starting workers; a first run compiles for a minute"
+    def __init__(self, workers: int | None) -> None:
+        self._workers = workers or CPU_COUNT
+        self._false_starts = 0
+        self._resources = ExitStack()
 
-    def __init__(self, workers: int | None, fork: bool = False) -> None:
-        self._workers = workers
-        self._nurseries = [_Nursery(fork and nursery.FORKS)]
-        self._order = ""
-        self._restarts = 0
-        self._cluster = ExitStack()
+    def connect(self, blocks: int) -> Client:
+        self._workers = max(min(self._workers, blocks), 1)
+        self._resources.enter_context(dask_silenced())
+        with dask.config.set(lean_settings(_SETTINGS)):
+            self._config = copy.deepcopy(dask.config.config)
+            self._resources.enter_context(_SPAWNING.allowed())
+            with _deaf_to_ctrl_c():
+                self._cluster = LocalCluster(
+                    n_workers=0,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    security=True,
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": HTTP_ADDRESS, "dashboard": False},
+                    silence_logs=False,
+                    scheduler_sync_interval=60,
+                )
+                self._resources.callback(self._cluster.close)
+            self._start()
+        return self._resources.enter_context(Client(self._cluster, set_as_default=False))
 
-    def connect(self, blocks: int) -> "Client":
-        import dask
-        from dask.system import CPU_COUNT
-        from distributed import Client, LocalCluster
-
-        settings = {
-            **LEAN_SETTINGS,
-            # The scheduler is near, so a worker need not hold a second block that an idle one could take.
-            "distributed.scheduler.worker-saturation": 1.0,
-            "distributed.scheduler.work-stealing-interval": "200ms",
+    def _start(self) -> None:
+        """Give the cluster the nannies that it lacks, and wait for their workers."""
+        options = self._cluster.new_spec["options"] | {
+            "memory_limit": MEMORY_LIMIT // self._workers,
+            "config": self._config,
+            "dashboard_address": HTTP_ADDRESS,
+            "silence_logs": logging.CRITICAL,
         }
-        self._cluster.enter_context(dask_silenced())
-        with dask.config.set(settings):
-            cluster = LocalCluster(
-                n_workers=0,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": HTTP_ADDRESS, "dashboard": False},
-                silence_logs=False,
-                scheduler_sync_interval=60,
-            )
-        self._cluster.enter_context(cluster)
-        workers = min(self._workers or CPU_COUNT, blocks)
-        if not nursery.FORKS:
-            self._nurseries += [_Nursery() for _ in range(workers - 1)]
-        self._order = f"{cluster.scheduler_address} {workers}"
-        for each in self._nurseries:
-            each.tell(self._order)
-        return self._cluster.enter_context(Client(cluster, set_as_default=False))
+        names = (f"{number + 1} of {self._workers}" for number in range(self._workers))
+        self._cluster.worker_spec = {name: {"cls": Nanny, "options": options} for name in names}
+
+        async def started() -> None:
+            await self._cluster
+
+        try:
+            self._cluster.sync(started)
+        except (RuntimeError, OSError) as error:
+            self._false_starts += 1
+            if self._false_starts >= _FALSE_STARTS:
+                cause = error.__cause__ or error
+                raise RunError(f"the local workers cannot be started ({cause}); any message above says why") from error
+        else:
+            self._false_starts = 0
 
     def tend(self, blocks_left: int) -> None:
-        for index, each in enumerate(self._nurseries):
-            if (code := each.process.poll()) is None:
-                continue
-            self._restarts += 1
-            if code == nursery.CANNOT_START or self._restarts > _RESTARTS_PER_NURSERY * len(self._nurseries):
-                raise RunError(f"the local workers cannot be started (exit code {code}); any message above says why")
-            each.dismiss()
-            self._nurseries[index] = _Nursery()
-            self._nurseries[index].tell(self._order)
+        # A nanny restarts its worker, but not one that dies while it starts, and Dask dismisses a nanny that is slow.
+        for name, nanny in list(self._cluster.workers.items()):
+            if nanny.status in (Status.closed, Status.failed):
+                self._cluster.workers.pop(name, None)
+        if len(self._cluster.workers) < self._workers:
+            self._start()
+
+    def concentrate(self) -> None:
+        if self._workers > 1:
+            self._workers = 1
+            self._start()
 
     def close(self) -> None:
-        nurseries, self._nurseries = self._nurseries, []
-        for each in nurseries:
-            each.dismiss()
+        self._resources.close()
+
+
+class _Spawning:
+    """What `multiprocessing` and the nannies ask of this process, for as long as any run in it has local workers."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._runs = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def allowed(self) -> Iterator[None]:
+        with self._lock:
+            if not self._runs:
+                self._begin()
+            self._runs += 1
         try:
-            self._cluster.close()
+            yield
         finally:
-            for each in nurseries:
-                each.wait()
+            with self._lock:
+                self._runs -= 1
+                if not self._runs:
+                    self._undo.close()
+
+    def _begin(self) -> None:
+        # Each worker would run the user's script again, if it could tell which that is.
+        script, stand_in = sys.modules["__main__"], ModuleType("__main__")
+        vars(stand_in).update(
+            {name: value for name, value in vars(script).items() if name not in ("__file__", "__spec__")}
+        )
+        sys.modules["__main__"] = stand_in
+        self._undo.callback(sys.modules.__setitem__, "__main__", script)
+        # A member of a multiprocessing pool may have no children, lest they outlive it. A nanny's worker does not.
+        process = multiprocessing.current_process()
+        self._undo.callback(setattr, process, "daemon", process.daemon)
+        process.daemon = False
+        # Nannies pass these to their workers through this process's environment, and leave them there.
+        for name in (*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"):
+            self._undo.callback(_set_environment, name, os.environ.get(name))
+
+
+_SPAWNING = _Spawning()
+
+
+def _set_environment(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, and is the client's to handle.
+
+    Threads that start here inherit the blocked signal, and so do the workers that they start.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    # The first lock starts multiprocessing's resource tracker, which unblocks the signal in the thread that does so.
+    multiprocessing.get_context("spawn").Lock()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

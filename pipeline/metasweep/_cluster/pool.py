@@ -1,18 +1,20 @@
-"""Where a run's workers come from. Nothing heavy is imported here, so that local workers can be started first."""
+"""Where a run's workers come from, and what all clusters that a run starts have in common."""
 
 import logging
 import os
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
-if TYPE_CHECKING:
-    from distributed import Client
+import dask
+from distributed import Client
 
 # The HTTP server cannot be switched off, so it gets no routes, and loopback.
 HTTP_ADDRESS = "127.0.0.1:0"
-LEAN_SETTINGS = {
+_LEAN_SETTINGS = {
     "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -25,14 +27,29 @@ LEAN_SETTINGS = {
 PathLike = str | os.PathLike[str]
 
 
-def dask_silenced() -> AbstractContextManager[None]:
+def lean_settings(further: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Settings of Dask for a cluster of ours, without those that the user has changed."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in (_LEAN_SETTINGS | (further or {})).items()
+        if dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+    }
+
+
+@contextmanager
+def dask_silenced() -> Iterator[None]:
     """A run says what went wrong more plainly than Dask's log.
 
     Enter this before making a cluster, whose own `silence_logs` ends while its event loop still logs lost connections.
     """
-    from distributed.utils import silence_logging_cmgr
-
-    return silence_logging_cmgr(logging.CRITICAL)
+    logger = logging.getLogger("distributed")
+    parts: list[logging.Logger | logging.Handler] = [logger, *logger.handlers]
+    with ExitStack() as undo:
+        for part in parts:
+            undo.callback(part.setLevel, part.level)
+            part.setLevel(logging.CRITICAL)
+        yield
 
 
 class Pool(ABC):
@@ -42,12 +59,15 @@ class Pool(ABC):
     waiting_note = "waiting for workers"
 
     @abstractmethod
-    def connect(self, blocks: int) -> "Client":
+    def connect(self, blocks: int) -> Client:
         """A client of the cluster, which is to compute this many blocks. Its workers may still be on their way."""
 
     @abstractmethod
     def tend(self, blocks_left: int) -> None:
         """Replace lost workers and let spare ones go. Raises RunError if workers cannot be had."""
+
+    def concentrate(self) -> None:  # noqa: B027 (most pools cannot)
+        """From now on tasks come one at a time, so a single worker may have all the memory."""
 
     @abstractmethod
     def close(self) -> None:

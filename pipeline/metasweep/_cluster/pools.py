@@ -1,22 +1,21 @@
 """Choosing the pool that a run's options ask for."""
 
-from typing import TYPE_CHECKING
+from distributed import Client
 
+from metasweep._cluster.existing import ClientPool, SchedulerPool
+from metasweep._cluster.jobqueue import JobQueuePool
+from metasweep._cluster.local import LocalPool
 from metasweep._cluster.pool import PathLike, Pool
 from metasweep._errors import InputError
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 
 def open_pool(
-    client: "Client | None" = None,
+    client: Client | None = None,
     workers: int | None = None,
     scheduler: PathLike | None = None,
     cluster: PathLike | None = None,
-    fork: bool = False,
 ) -> Pool:
-    """With `cluster`, `workers` is the most that it may grow to. `fork` is for a `LocalPool`."""
+    """With `cluster`, `workers` is the most that it may grow to."""
     options = {"client": client, "scheduler": scheduler, "cluster": cluster, "workers": workers}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1 and given != ["cluster", "workers"]:
@@ -24,17 +23,9 @@ def open_pool(
     if workers is not None and not (hasattr(workers, "__index__") and workers >= 1):
         raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
     if cluster is not None:
-        from metasweep._cluster.jobqueue import JobQueuePool
-
         return JobQueuePool(cluster, workers)
     if client is not None:
-        from metasweep._cluster.existing import ClientPool
-
         return ClientPool(client)
     if scheduler is not None:
-        from metasweep._cluster.existing import SchedulerPool
-
         return SchedulerPool(scheduler)
-    from metasweep._cluster.local import LocalPool
-
-    return LocalPool(workers, fork)
+    return LocalPool(workers)

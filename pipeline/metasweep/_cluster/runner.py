@@ -3,47 +3,45 @@
 import warnings
 from collections import Counter
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
+import xarray
+from distributed import Client, KilledWorker
 
 from metasweep._cache.cache_folder import CacheFolder
+from metasweep._cluster.dispatch import Dispatcher
 from metasweep._cluster.pool import PathLike, Pool
 from metasweep._cluster.pools import open_pool
 from metasweep._cluster.progress import show_progress
+from metasweep._cluster.tasks import Assignment
+from metasweep._compute.job import Job
 from metasweep._errors import AccuracyWarning, InputError, RunError
-from metasweep._store.folder import Folder, open_folder
-from metasweep._store.identity import differences
+from metasweep._store import opening
+from metasweep._store.contents import claim, publish
+from metasweep._store.folder import open_folder
 from metasweep._store.lock import Lock
-from metasweep._store.store import Store, Survey, claim, is_complete, stored_outline
+from metasweep._store.resuming import Ready, prepare
+from metasweep._store.store import Store
 from metasweep._store.summary import Status, Summary
 from metasweep._text import count_text
 
-if TYPE_CHECKING:
-    import xarray
-    from distributed import Client
-
-    from metasweep._cluster.tasks import Assignment
-    from metasweep._compute.job import Job
-
 RESUME_ADVICE = "What was stored is kept: run the same command again to resume."
-
-_START_AGAIN = "run with --overwrite (overwrite=True) to replace it, or choose another path"
-_DIFFERENCES_SHOWN = 5
 
 
 def run(
     study: Any,
     store: PathLike,
-    client: "Client | None" = None,
+    client: Client | None = None,
     *,
     workers: int | None = None,
     scheduler: PathLike | None = None,
     cluster: PathLike | None = None,
     cache: bool | PathLike = True,
     overwrite: bool = False,
+    extend: bool = False,
     progress: bool = True,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Compute a study into a zarr store, or finish one that was begun, and open the result lazily.
 
     Args:
@@ -55,6 +53,7 @@ def run(
         cluster: A file of dask-jobqueue settings, such as deploy/slurm.yaml.
         cache: Whether to use the persistent cache, or its directory.
         overwrite: Start again if `store` is a metasweep store. Nothing else is ever deleted.
+        extend: The study may have more values on its axes than `store`. Only the new points are computed.
         progress: Whether to show a progress bar.
 
     Raises:
@@ -62,93 +61,98 @@ def run(
         RunError: The run broke. Calling again resumes it.
 
     Warns:
-        AccuracyWarning: Some points are flagged or failed.
+        AccuracyWarning: The study is doubtful, some points are flagged or failed, or a pinned truncation is too low.
     """
     with closing(open_pool(client, workers, scheduler, cluster)) as pool:
-        status = run_job(possible_job(study), store, pool, cache=cache, overwrite=overwrite, progress=progress).status
+        job = possible_job(study)
+        for advice in job.warnings:
+            warnings.warn(advice, AccuracyWarning, stacklevel=2)
+        status = run_job(job, store, pool, cache=cache, overwrite=overwrite, extend=extend, progress=progress).status
     if status.tally.flagged or status.tally.failed:
-        warnings.warn("\n".join(status.lines()), AccuracyWarning, stacklevel=2)
+        warnings.warn("\n".join(replace(status, warnings=()).lines()), AccuracyWarning, stacklevel=2)
+    for warning in status.warnings:
+        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+    return opening.open(status.location)
 
-    import xarray
 
-    return xarray.open_zarr(status.location)
-
-
-def possible_job(study: Any) -> "Job":
+def possible_job(study: Any) -> Job:
     """The job of a study that is valid, and has at least one point whose geometry is possible."""
-    from metasweep._compute.job import Job
-
     job = Job(study)
     job.check_possible()
     return job
 
 
 def run_job(
-    job: "Job", location: PathLike, pool: Pool, *, cache: bool | PathLike, overwrite: bool, progress: bool
+    job: Job,
+    location: PathLike,
+    pool: Pool,
+    *,
+    cache: bool | PathLike,
+    overwrite: bool,
+    progress: bool,
+    extend: bool = False,
 ) -> Summary:
-    """Fill the store with the job's missing blocks. The pool is closed before the store is unlocked."""
+    """Fill the store with the job's missing points. The pool is closed before the store is unlocked."""
+    if overwrite and extend:
+        raise InputError("overwrite starts again and extend keeps what is stored; give only one of them")
     folder = open_folder(location)
     cache_folder = CacheFolder.locate(None if cache is True else cache) if cache else None
     try:
         claim(folder)
         with Lock(folder) as lock, closing(pool):
-            if is_complete(folder) and not overwrite:
-                job = _resumed(job, folder)
-            else:
-                Store(folder, job.layout).create()
-            store = Store(folder, job.layout)
-            survey = store.repair()
-            if survey.done.all():
-                return Summary(Status.of(store, survey.tally), survey.tally.done, Counter(), None)
-
-            from metasweep._cluster.tasks import Assignment
-
-            return _fill(store, survey, pool, Assignment(job, folder.location, lock.token, cache_folder), progress)
+            ready = prepare(job, folder, overwrite, extend)
+            return _fill(ready, pool, Assignment(ready.job, folder.location, lock.token, cache_folder), progress)
     except OSError as error:
         raise RunError(f"could not write to {folder.location}: {error}") from error
 
 
-def _resumed(job: "Job", folder: Folder) -> "Job":
-    """The job, cut into the store's blocks, if the store holds the same study."""
-    stored = stored_outline(folder)
-    if found := differences(stored.attrs, job.layout.attrs):
-        more = [f"and {len(found) - _DIFFERENCES_SHOWN:,} more"] if len(found) > _DIFFERENCES_SHOWN else []
-        listed = "".join(f"\n  {phrase}" for phrase in [*found[:_DIFFERENCES_SHOWN], *more])
-        raise InputError(f"{folder.location} holds a different study; {_START_AGAIN}. The differences:{listed}")
-    if list(stored.axes.items()) != list(job.layout.axes.items()):
-        raise InputError(
-            f"{folder.location} holds a different grid, {stored.axes} and not {job.layout.axes}; {_START_AGAIN}"
-        )
-    if stored.chunks != job.layout.chunks:
-        job = job.with_chunks(stored.chunks)
-    if unlike := Store(folder, job.layout).unlike_layout():
-        raise InputError(f"{folder.location} differs from this study's result in {', '.join(unlike)}; {_START_AGAIN}")
-    return job
+def _fill(ready: Ready, pool: Pool, assignment: Assignment, visible: bool) -> Summary:
+    store, survey, record, notes = ready.store, ready.survey, ready.record, ready.notes
+    resumed, unchecked = survey.total.done, record.unchecked and ready.job.has_spot_check
+    if survey.done.all() and not unchecked:
+        return Summary(Status.of(store, survey.tally, record), resumed, Counter(), notes)
 
+    def checked(attrs: dict[str, Any]) -> None:
+        nonlocal record
+        record = replace(record, attrs=record.attrs | attrs, unchecked=False)
+        record.write(store.folder)
+        publish(store.folder, attrs)
 
-def _fill(store: Store, survey: Survey, pool: Pool, assignment: "Assignment", visible: bool) -> Summary:
-    from metasweep._cluster.dispatch import Dispatcher
-
-    resumed = survey.tally.done
     try:
         with show_progress(store.layout.points, resumed, visible) as progress:
-            dispatcher = Dispatcher(pool, assignment, progress)
-            dispatcher.run(np.flatnonzero(~survey.done).tolist())
+            dispatcher = Dispatcher(pool, assignment, survey, progress)
+            dispatcher.run(checked if unchecked else None)
+        work = dispatcher.work
+        if assignment.cache and any(source == "computed" for _, source in +work.pieces):
+            assignment.cache.trim()
+        _report_lost(store, dispatcher)
     except RunError as error:
         raise RunError(f"{error}\n{RESUME_ADVICE}") from error
-    work = dispatcher.work
-    if assignment.cache and any(source == "computed" for _, source in +work.pieces):
-        assignment.cache.trim()
-    if dispatcher.fatal:
-        for block in dispatcher.fatal:
-            store.note_failures(block, (f"{_describe(store, block)} killed every worker that tried it",))
-        raise RunError(
-            f"{count_text(len(dispatcher.fatal), 'block')} killed every worker that tried, first "
-            f"{_describe(store, dispatcher.fatal[0])}; all others are done. Give the workers more memory, or lower "
-            f"lmax or g_max.\n{RESUME_ADVICE}"
-        )
+    notes += (work.cache_trouble,) if work.cache_trouble else ()
+    if dispatcher.unchecked:
+        notes += ("the pinned truncation was not checked, for lack of memory; the next run will try again",)
     survey.tally.add(work.tally)
-    return Summary(Status.of(store, survey.tally), resumed, work.pieces, work.cache_trouble)
+    return Summary(Status.of(store, survey.tally, record), resumed, work.pieces, notes)
+
+
+def _report_lost(store: Store, dispatcher: Dispatcher) -> None:
+    """Raise RunError for the blocks that stay not computed, and note them for `status`."""
+    lost = dict.fromkeys(dispatcher.fatal, ("killed every worker that tried", ""))
+    lost |= {block: ("ran out of memory", f": {text}" * bool(text)) for block, text in dispatcher.work.starved.items()}
+    for block, (fate, detail) in lost.items():
+        store.note_failures(block, (f"{_describe(store, block)} {fate}{detail}",))
+    if lost:
+        fate, detail = lost[first := min(lost)]
+        fates = " or ".join(sorted({fate for fate, _ in lost.values()}))
+        raise RunError(
+            f"{count_text(len(lost), 'block')} {fates}, first {_describe(store, first)}{detail}; all others are done. "
+            "Give each worker more memory (`metasweep check` says how much), or lower lmax or g_max."
+        )
+    if (error := dispatcher.unchecked) and not isinstance(error, MemoryError | KilledWorker):
+        raise RunError(
+            f"every point is done, but the spot check broke with {type(error).__name__}: {error}; "
+            "spot_check = false in [numerics] does without it"
+        ) from error
 
 
 def _describe(store: Store, block: int) -> str:

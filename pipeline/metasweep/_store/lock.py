@@ -5,7 +5,7 @@ at least one sees the other. A holder on this machine is judged by its process, 
 Workers check that their run's file is still there before they write, so a run that was taken for dead stops.
 """
 
-import json
+import logging
 import os
 import random
 import socket
@@ -19,26 +19,32 @@ from typing import Any, Self
 import psutil
 
 from metasweep._errors import InputError
-from metasweep._store.folder import Folder
-from metasweep._store.store import BOOKKEEPING, read_json
+from metasweep._store.folder import BOOKKEEPING, Folder
 
 HEARTBEAT_SECONDS = 2.0
 # A lock that does not change for this long is dead.
 SILENCE_SECONDS = 20.0
 # A heartbeat this old needs no watching, even if the two clocks disagree a little.
 _STALE_SECONDS = 120.0
+VISIBILITY_SECONDS = 2.0
 _LOCKS = f"{BOOKKEEPING}/locks"
 _ATTEMPTS = 3
 
 
 def is_held(folder: Folder, token: str) -> bool:
-    return folder.read(f"{_LOCKS}/{token}") is not None
+    """A network file system may take a moment to show a file that is new, or was just replaced by a heartbeat."""
+    deadline = time.monotonic() + VISIBILITY_SECONDS
+    while folder.read(f"{_LOCKS}/{token}") is None:
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(VISIBILITY_SECONDS / 20)
+    return True
 
 
 def active_run(folder: Folder) -> dict[str, Any] | None:
     """The host and process of the run that seems to be using a store. This does not wait."""
     for token in _tokens(folder):
-        holder = read_json(folder, f"{_LOCKS}/{token}")
+        holder = folder.read_json(f"{_LOCKS}/{token}")
         alive = _is_alive(holder)
         if alive or (alive is None and time.time() - holder.get("heartbeat", 0) < SILENCE_SECONDS):
             return {"host": holder["host"], "pid": holder["pid"]}
@@ -88,7 +94,7 @@ class Lock:
         """The holder of a live lock. Dead locks are deleted."""
         for token in _tokens(self._folder):
             key = f"{_LOCKS}/{token}"
-            holder = read_json(self._folder, key)
+            holder = self._folder.read_json(key)
             alive = _is_alive(holder)
             if alive or (alive is None and self._is_beating(key, holder)):
                 return holder
@@ -100,20 +106,23 @@ class Lock:
             return False
         deadline = time.monotonic() + SILENCE_SECONDS
         while time.monotonic() < deadline and self._folder.is_file(key):
-            if read_json(self._folder, key) not in (holder, {}):
+            if self._folder.read_json(key) not in (holder, {}):
                 return True
             time.sleep(HEARTBEAT_SECONDS / 8)
         return False
 
     def _write(self) -> None:
-        self._folder.write(f"{_LOCKS}/{self.token}", json.dumps({**self._holder, "heartbeat": time.time()}).encode())
+        self._folder.write_json(f"{_LOCKS}/{self.token}", {**self._holder, "heartbeat": time.time()})
 
     def _beat(self) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):
-            # Remote file systems raise errors of their own, and a missed beat must not be the last.
-            with suppress(Exception):
-                if is_held(self._folder, self.token):
+            try:
+                if self._folder.read(f"{_LOCKS}/{self.token}") is not None:
                     self._write()
+            except Exception as error:  # Remote file systems have errors of their own, and the next beat may work.
+                logging.getLogger("metasweep").warning(
+                    "could not renew the lock on %s: %r", self._folder.location, error
+                )
 
 
 def _tokens(folder: Folder) -> list[str]:

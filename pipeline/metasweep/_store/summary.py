@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from metasweep._errors import InputError
+from metasweep._compute.spot_check import SpotCheck
+from metasweep._store.contents import Record, stored_layout
 from metasweep._store.folder import Folder
 from metasweep._store.lock import active_run
-from metasweep._store.store import Store, is_begun, is_complete, stored_outline
+from metasweep._store.opening import require_result
+from metasweep._store.store import Store
 from metasweep._tally import Tally
 from metasweep._text import count_text, rate_text, time_text
 
@@ -19,19 +21,22 @@ _MESSAGES_SHOWN = 10
 
 @dataclass(frozen=True)
 class Status:
-    """A store's points, with the first few messages of those that failed."""
+    """A store's points, with the first few messages of those that failed, and the warning of its spot check."""
 
     location: str
     points: int
     tally: Tally
     messages: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, store: Store, tally: Tally) -> "Status":
-        return cls(store.folder.location, store.layout.points, tally, tuple(islice(store.failures(), _MESSAGES_SHOWN)))
+    def of(cls, store: Store, tally: Tally, record: Record) -> "Status":
+        messages, check = tuple(islice(store.failures(), _MESSAGES_SHOWN)), SpotCheck.from_attrs(record.attrs)
+        return cls(store.folder.location, store.layout.points, tally, messages, tuple(check.lines() if check else ()))
 
     def lines(self) -> list[str]:
-        return [*self.tally.lines(self.points), *(f"  message: {message}" for message in self.messages)]
+        messages = (f"  message: {message}" for message in self.messages)
+        return [*self.tally.lines(self.points), *messages, *(f"warning: {warning}" for warning in self.warnings)]
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Summary:
     status: Status
     resumed: int
     pieces: Counter[tuple[str, str]]
-    cache_trouble: str | None
+    notes: tuple[str, ...]
 
     def lines(self, seconds: float) -> list[str]:
         computed = self.status.tally.done - self.resumed
@@ -57,9 +62,7 @@ class Summary:
                     lines.append(f"{name}: {hits:,} cache hits, {fresh:,} computed, {reused:,} reused in memory")
         else:
             lines.append("nothing to compute")
-        if self.cache_trouble:
-            lines.append(f"note: {self.cache_trouble}")
-        return [*lines, f"stored in {self.status.location}"]
+        return [*lines, *(f"note: {note}" for note in self.notes), f"stored in {self.status.location}"]
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,11 @@ class Inspection:
 
     @classmethod
     def of(cls, folder: Folder) -> "Inspection":
-        if not is_complete(folder):
-            if is_begun(folder):
-                raise InputError(f"{folder.location} is still being created, or its run was killed meanwhile")
-            problem = "is not a metasweep store" if folder.sizes("") or folder.is_file("") else "does not exist"
-            raise InputError(f"{folder.location} {problem}; give the path that `metasweep run -o` was given")
         # The lock is read first, so that a run that ends meanwhile is not taken for one that stopped short.
-        run, store = active_run(folder), Store(folder, stored_outline(folder))
+        run, record = active_run(folder), require_result(folder)
+        store = Store(folder, stored_layout(folder, record))
         survey = store.survey()
-        return cls(Status.of(store, survey.tally), store.layout.blocks, int(survey.done.sum()), run)
+        return cls(Status.of(store, survey.total, record), store.layout.blocks, int(survey.done.sum()), run)
 
     @property
     def state(self) -> str:
@@ -110,5 +109,6 @@ class Inspection:
             "blocks_done": self.blocks_done,
             "reasons": {name: {"points": points, "explanation": text} for name, points, text in tally.explained()},
             "messages": list(self.status.messages),
+            "warnings": list(self.status.warnings),
             "run": self.run,
         }

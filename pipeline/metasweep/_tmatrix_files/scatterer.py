@@ -51,14 +51,14 @@ class Scatterer:
 
 
 def describe(particle: kernel.Particle, source: Source | None) -> Scatterer:
-    shape, method = particle.shape, "FEM"
+    shape, method = particle.shape, "axisymmetric FEM"
     match shape:
         case kernel.Sphere():
             kind, method, lengths = "sphere", "Mie theory", {"radius": np.stack(shape.radii, axis=1)}
         case kernel.Cylinder():
-            kind, lengths = "cylinder", {"radius": shape.radius, "height": shape.height}
+            kind, method, lengths = "cylinder", "EBCM", {"radius": shape.radius, "height": shape.height}
         case kernel.Spheroid():
-            kind, lengths = "spheroid", {"radiusxy": shape.radius_xy, "radiusz": shape.radius_z}
+            kind, method, lengths = "spheroid", "EBCM", {"radiusxy": shape.radius_xy, "radiusz": shape.radius_z}
         case kernel.Cone():
             kind, lengths = "cone", {name: getattr(shape, name) for name in ("radius_bottom", "radius_top", "height")}
         case kernel.Ring():

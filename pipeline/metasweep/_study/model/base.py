@@ -1,10 +1,13 @@
 """What all parts of a study share: immutability, messages that name the key, and a short repr."""
 
+import inspect
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 
 from metasweep._errors import InputError
 from metasweep._spelling import brief, listing, suggest
@@ -45,6 +48,30 @@ class Part(BaseModel):
             super().__init__(**keys)
         except ValidationError as error:
             raise self._explain(error) from None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Show the keys in `help` and in editors, those that must be given first."""
+        super().__pydantic_init_subclass__(**options)
+        kind = inspect.Parameter
+        keys = [
+            kind(name, kind.KEYWORD_ONLY, default=kind.empty if field.is_required() else _default(field))
+            for name, field in sorted(cls.model_fields.items(), key=lambda item: not item[1].is_required())
+        ]
+
+        def __init__(self: Part, /, **keys: Any) -> None:
+            Part.__init__(self, **keys)
+
+        # When pydantic builds the class at its first use, it takes the signature from `__init__` again.
+        vars(__init__)["__signature__"] = inspect.Signature([kind("self", kind.POSITIONAL_ONLY), *keys])
+        listed = textwrap.fill(f"Keys: {', '.join(map(str, keys))}.", 100, subsequent_indent="    ")
+        described = f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{listed}"
+        for name, value in {
+            "__init__": __init__,
+            "__signature__": inspect.Signature(keys),
+            "__doc__": described,
+        }.items():
+            setattr(cls, name, value)
 
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:
@@ -107,6 +134,11 @@ class Part(BaseModel):
             else:
                 found.append((location, f"{detail['msg'].lower()}, not {brief(value)}"))
         return Mistakes(found)
+
+
+def _default(field: FieldInfo) -> Any:
+    """A table's default is shown without making one, which would build its class."""
+    return _Text(f"{function_name(field.default_factory)}()") if field.default_factory else field.default
 
 
 def exactly_one(part: Part, *keys: str) -> str:

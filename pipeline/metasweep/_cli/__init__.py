@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from metasweep._cli import inputs, results, running
+from metasweep._cli import exploring, inputs, results, running
 from metasweep._errors import InputError, RunError
 from metasweep._version import VERSION
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (running, results, inputs):
+for commands in (running, exploring, results, inputs):
     app.add_typer(commands.app)
 
 

@@ -20,8 +20,8 @@ import math
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, store
-from metasweep_solver.linalg._linear import padded
+from metasweep_solver.linalg._lanes import WIDTH, add_product, combined, entry, filled, load, product, store, summed
+from metasweep_solver.linalg._products import aligned, padded
 from metasweep_solver.linalg._scalars import exp, modulus, reciprocal
 from metasweep_solver.structure._lattice import reduced
 from metasweep_solver.waves._grazing import is_grazing, polar_cosine
@@ -37,6 +37,12 @@ _NEAREST_TO_A_POLE = 1e-7
 # Scratch for the points of a sum and the nodes of its quadrature, which grows on demand up to a limit.
 _USUAL_ROOM = (2048, 48)
 _MOST_ROOM = 1e8
+
+# A shell is the points at one distance. Each has a column in a table, whose parts have a row for each degree: the
+# sums of its points' phases times exp(±imφ), the powers of its radius (in both parts of a number), its moments of z,
+# a weight for each degree, and scratch. So many shells are added to the sums together, in vector lanes.
+_FORWARD, _BACKWARD, _POWERS, _MOMENTS, _WEIGHTS, _SCRATCH = range(6)
+_SHELLS = 28
 
 
 def ewald_sums(
@@ -56,10 +62,9 @@ def ewald_sums(
     """
     given = k, parallel, reduced(lattice), offset, regular_up_to, _solid_harmonics(degree), split
     result, progress = np.zeros((len(k), (degree + 1) ** 2), complex), np.array([0, *_USUAL_ROOM])
-    shell = *np.zeros((2, 2, degree + 1), complex), np.empty(degree + 1)
     while progress[0] < len(k):
-        points, nodes = np.empty(progress[1], complex), np.zeros((4, progress[2], padded(degree + 1)), complex)
-        _sums(*given, result, progress, points, nodes, *shell)
+        points, nodes = np.empty(progress[1], complex), aligned((4, progress[2], padded(degree + 1)))
+        _sums(*given, result, progress, points, nodes)
     return result
 
 
@@ -126,54 +131,56 @@ def _ends_shell(points: np.ndarray, i: int) -> bool:
 
 
 @inner
-def _add_direction(angular: np.ndarray, point: complex, phase: complex, step: int) -> None:
-    """Add phase × exp(±imφ) to `angular` (2, degree + 1), for every `step`-th m."""
+def _add_direction(shells: np.ndarray, column: int, point: complex, phase: complex, step: int) -> None:
+    """Add a point to its shell, for every `step`-th m."""
     length = modulus(point)
     turn = point * (1 / length) if length > 0 else 0j
     if step == 2:
         turn *= turn
-    forward = backward = phase
-    for m in range(0, angular.shape[1], step):
-        angular[0, m] += forward
-        angular[1, m] += backward
-        forward *= turn
-        backward *= -turn.conjugate() if step == 1 else turn.conjugate()
+    forward, backward, back_turn = phase, phase, -turn.conjugate() if step == 1 else turn.conjugate()
+    for m in range(0, shells.shape[1], step):
+        shells[_FORWARD, np.uint64(m), np.uint64(column)] += forward
+        shells[_BACKWARD, np.uint64(m), np.uint64(column)] += backward
+        forward, backward = forward * turn, backward * back_turn
 
 
 @inner
-def _add_shell(
-    sums: np.ndarray,
-    harmonics: np.ndarray,
-    work: np.ndarray,
-    powers: np.ndarray,
-    angular: np.ndarray,
-    radius: float,
-    highest: int,
-    in_plane: bool,
-    step: int,
-) -> None:
-    """Add one shell of points to the sums and clear `angular`.
+def _close_shell(shells: np.ndarray, column: int, radius: float, work: np.ndarray) -> None:
+    """The rows of `work` are the shell's moments and weights."""
+    power, place = 1.0, np.uint64(column)
+    for n in range(shells.shape[1]):
+        shells[_POWERS, n, place], power = complex(power, power), power * radius
+        shells[_MOMENTS, n, place], shells[_WEIGHTS, n, place] = work[0, n], work[1, n]
 
-    The rows of `work` are the moments of z up to the power `highest`, and a weight for each degree.
-    `powers` is scratch.
-    """
-    side, length = len(harmonics), work.shape[1]
-    power = 1.0
-    for n in range(side):
-        powers[n], power = power, power * radius
+
+@inner
+def _add_shells(
+    sums: np.ndarray, harmonics: np.ndarray, shells: np.ndarray, count: int, highest: int, in_plane: bool, step: int
+) -> None:
+    """Add `count` shells to the sums, with their moments up to the power `highest`, and clear them."""
+    side = len(harmonics)
+    part = side * _SHELLS
     for l in range(0, side, 2 if in_plane and step == 2 else 1):
+        for n in range(0, min(l, highest) + 1, 2 if in_plane else 1):
+            for i in range(n * _SHELLS, n * _SHELLS + count, WIDTH):
+                weight = load(shells, _WEIGHTS * part + (l - n) * _SHELLS + i)
+                power = load(shells, _POWERS * part + (l - 2 * n) * _SHELLS + i)
+                store(shells, _SCRATCH * part + i, power * product(load(shells, _MOMENTS * part + i), weight))
         for m in range(l % 2 if in_plane else 0, l + 1, 2 if in_plane else step):
-            real = imaginary = 0.0
-            n = (l - m) & 1
-            while n <= min(l - m, highest):
-                factor, moment = entry(harmonics, (l * side + m) * side + n) * entry(powers, l - n), entry(work, n)
-                real, imaginary, n = real + factor * moment.real, imaginary + factor * moment.imag, n + 2
-            radial = complex(real, imaginary) * entry(work, length + l)
-            sums[np.uint64(l * l + l + m)] += radial * entry(angular, m)
+            forward = backward = filled(0.0)
+            for i in range(0, count, WIDTH):
+                radial, n = filled(0.0), (l - m) & 1
+                while n <= min(l - m, highest):
+                    factor = entry(harmonics, (l * side + m) * side + n)
+                    radial, n = radial + factor * load(shells, _SCRATCH * part + n * _SHELLS + i), n + 2
+                forward = add_product(forward, radial, load(shells, _FORWARD * part + m * _SHELLS + i))
+                backward = add_product(backward, radial, load(shells, _BACKWARD * part + m * _SHELLS + i))
+            sums[np.uint64(l * l + l + m)] += summed(forward)
             if m:
-                sums[np.uint64(l * l + l - m)] += radial * entry(angular, side + m)
-    for m in range(side):
-        angular[0, m] = angular[1, m] = 0
+                sums[np.uint64(l * l + l - m)] += summed(backward)
+    for i in range(0, count, WIDTH):
+        for offset in range(i, _SCRATCH * part, _SHELLS):
+            store(shells, offset, filled(0.0))
 
 
 @inner
@@ -273,7 +280,7 @@ def _fourier_moments(
 
 @compiled(
     "c16[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8",
-    fills="c16[:, ::1], i8[::1], c16[::1], c16[:, :, ::1], c16[:, ::1], c16[:, ::1], f8[::1]",
+    fills="c16[:, ::1], i8[::1], c16[::1], c16[:, :, ::1]",
 )
 def _sums(
     wavenumbers: np.ndarray,
@@ -287,12 +294,10 @@ def _sums(
     progress: np.ndarray,
     room: np.ndarray,
     nodes: np.ndarray,
-    work: np.ndarray,
-    angular: np.ndarray,
-    powers: np.ndarray,
 ) -> None:
     """Go on from row `progress[0]`. At one that needs more `room` or `nodes`, stop and note the row and the sizes."""
     degree = len(harmonics) - 1
+    shells, work = aligned((_SCRATCH + 1, degree + 1, _SHELLS)), aligned((2, degree + 1))
     for row in range(progress[0], len(wavenumbers)):
         sums, k = result[row], wavenumbers[row]
         a1, a2 = complex(lattices[row, 0, 0], lattices[row, 0, 1]), complex(lattices[row, 1, 0], lattices[row, 1, 1])
@@ -319,7 +324,7 @@ def _sums(
             progress[0], progress[1], progress[2] = row, max(2 * most, len(room)), max(2 * steps, nodes.shape[1])
             return
 
-        points = room[: _disc(a1, a2, offset, radius, step == 2, room)]
+        points, column = room[: _disc(a1, a2, offset, radius, step == 2, room)], 0
         for n in range(degree + 1):
             work[0, n] = work[0, n - 1] * z if n else 1
         for i in range(len(points)):
@@ -329,14 +334,16 @@ def _sums(
                 sums[0] -= 0 if direct else harmonics[0, 0, 0] * _own_term(h)
                 continue
             if step == 2:
-                _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
+                _add_direction(shells, column, point, 1 + 0j if point == 0 else 2 + 0j, step)
             else:
-                _add_direction(angular, point, exp(2j * (bloch.conjugate() * (offset - point)).real), step)
+                _add_direction(shells, column, point, exp(2j * (bloch.conjugate() * (offset - point)).real), step)
             if _ends_shell(points, i):
                 _radial_integrals(x, h, direct, work[1])
-                _add_shell(
-                    sums, harmonics, work, powers, angular, modulus(point), 0 if in_plane else degree, in_plane, step
-                )
+                _close_shell(shells, column, modulus(point), work)
+                column += 1
+            if column == _SHELLS or i + 1 == len(points):
+                _add_shells(sums, harmonics, shells, column, 0 if in_plane else degree, in_plane, step)
+                column = 0
 
         if not direct:
             _fill_nodes(int(steps), period, z, degree, nodes)
@@ -346,16 +353,20 @@ def _sums(
             for i in range(len(points)):
                 point = points[i]
                 if step == 2:
-                    _add_direction(angular, point, 1 + 0j if point == 0 else 2 + 0j, step)
+                    _add_direction(shells, column, point, 1 + 0j if point == 0 else 2 + 0j, step)
                 else:
-                    _add_direction(angular, point, exp(2j * (point.conjugate() * offset).real), step)
+                    _add_direction(shells, column, point, exp(2j * (point.conjugate() * offset).real), step)
                 cos = polar_cosine(h, _square(point))
                 if is_grazing(cos) or _ends_shell(points, i):
                     regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
                     if not regular and modulus(cos) < _NEAREST_TO_A_POLE:
                         cos = 1j * _NEAREST_TO_A_POLE
                     _fourier_moments(-1j * h * cos, z, period, regular, nodes, int(steps), work[0])
-                    _add_shell(sums, harmonics, work, powers, angular, modulus(point), degree, in_plane, step)
+                    _close_shell(shells, column, modulus(point), work)
+                    column += 1
+                if column == _SHELLS or i + 1 == len(points):
+                    _add_shells(sums, harmonics, shells, column, degree, in_plane, step)
+                    column = 0
 
         scale = reciprocal(1j * _ROOT_PI * h)
         for l in range(degree + 1):

@@ -16,6 +16,7 @@ from metasweep_solver.linalg._scalars import exp, reciprocal
 from metasweep_solver.waves._grazing import basis_cosine, is_grazing, polar_cosine
 
 Blocks = tuple[two.Matrix, two.Matrix, two.Matrix, two.Matrix]
+Numbers = tuple[complex, complex, complex, complex]
 
 
 def film_matrices(
@@ -23,15 +24,76 @@ def film_matrices(
 ) -> QMatrices:
     """From the top of the first slab to the bottom of the last. `thickness` (P, len(slabs)) replaces their own."""
     up_up, up_down, down_up, down_down = blocks = np.empty((4, *orders.q_squared.shape, 2, 2), complex)
-    _film_matrices(
-        multilayer.k[:, slabs],
-        multilayer.impedance[:, slabs],
-        multilayer.thickness[:, slabs] if thickness is None else thickness,
-        np.array([slab in (0, multilayer.bottom) for slab in slabs]),
-        orders.q_squared,
-        blocks,
+    k, half_space = np.take(multilayer.k, slabs, axis=1), np.array([slab in (0, multilayer.bottom) for slab in slabs])
+    thickness = np.take(multilayer.thickness, slabs, axis=1) if thickness is None else thickness
+    given = k, np.take(multilayer.impedance, slabs, axis=1), thickness, half_space, orders.q_squared
+    left, reflects = np.empty(orders.q_squared.shape, bool), np.zeros(1, bool)
+    _achiral_film_matrices(*given, blocks, left, reflects)
+    if left.any():
+        _film_matrices(*given, left, blocks)
+        reflects[0] = blocks[1:3].any()
+    return QMatrices(up_up, up_down, down_up, down_down) if reflects[0] else QMatrices(up_up, None, None, down_down)
+
+
+_FILMS = "c16[:, :, ::1], c16[:, ::1], f8[:, ::1], b1[::1], f8[:, ::1]"
+
+
+@inner
+def _with_interface(above: Numbers, lower: complex, upper: complex, rising: complex, sinking: complex) -> Numbers:
+    """The four Q-matrices of one linear polarization, after an interface that reflects (upper - lower) / (upper +
+    lower), and transmits 2 `rising` and 2 `sinking` over the same sum."""
+    up_up, up_down, down_up, down_down = above
+    total, difference = upper + lower, upper - lower
+    scale = reciprocal(total - down_up * difference)
+    up_up *= scale
+    return (
+        up_up * (rising + rising),
+        up_down + up_up * down_down * difference,
+        (down_up * total - difference) * scale,
+        down_down * (sinking + sinking) * scale,
     )
-    return QMatrices(up_up, up_down if up_down.any() else None, down_up if down_up.any() else None, down_down)
+
+
+@compiled(_FILMS, fills="c16[:, :, :, :, ::1], b1[:, ::1], b1[::1]")
+def _achiral_film_matrices(
+    k: np.ndarray,
+    impedance: np.ndarray,
+    thickness: np.ndarray,
+    half_space: np.ndarray,
+    q_squared: np.ndarray,
+    result: np.ndarray,
+    left: np.ndarray,
+    reflects: np.ndarray,
+) -> None:
+    """Without chirality, TM and TE (the helicities' sum and difference) do not mix, and matrices become numbers.
+
+    Orders that meet a chiral film, or graze in one, are marked as `left`.
+    """
+    for p in range(len(k)):
+        for g in range(q_squared.shape[1]):
+            tm = te = (1 + 0j, 0j, 0j, 1 + 0j)
+            cos, left[p, g] = 0j, False
+            for i in range(len(half_space)):
+                above = cos
+                if i == 0 or k[p, i, 0] != k[p, i - 1, 0]:
+                    cos = polar_cosine(k[p, i, 0], q_squared[p, g])
+                if k[p, i, 0] != k[p, i, 1] or (is_grazing(cos) and not half_space[i]):
+                    left[p, g] = True
+                    break
+                if i and (cos != above or impedance[p, i] != impedance[p, i - 1]):
+                    ratio, reflects[0] = impedance[p, i] * reciprocal(impedance[p, i - 1]), True
+                    scaled = ratio * above
+                    tm = _with_interface(tm, ratio * cos, above, cos, scaled)
+                    te = _with_interface(te, cos, scaled, cos, scaled)
+                if thickness[p, i] != 0:
+                    t = exp(1j * k[p, i, 0] * cos * thickness[p, i])
+                    tm, te = (
+                        (tm[0] * t, tm[1], tm[2] * (t * t), tm[3] * t),
+                        (te[0] * t, te[1], te[2] * (t * t), te[3] * t),
+                    )
+            for block in range(4):
+                result[block, p, g, 0, 0] = result[block, p, g, 1, 1] = 0.5 * (tm[block] + te[block])
+                result[block, p, g, 0, 1] = result[block, p, g, 1, 0] = 0.5 * (tm[block] - te[block])
 
 
 @inner
@@ -74,17 +136,20 @@ def _coupled(above: Blocks, below: Blocks) -> Blocks:
     )
 
 
-@compiled("c16[:, :, ::1], c16[:, ::1], f8[:, ::1], b1[::1], f8[:, ::1]", fills="c16[:, :, :, :, ::1]")
+@compiled(_FILMS + ", b1[:, ::1]", fills="c16[:, :, :, :, ::1]")
 def _film_matrices(
     k: np.ndarray,
     impedance: np.ndarray,
     thickness: np.ndarray,
     half_space: np.ndarray,
     q_squared: np.ndarray,
+    wanted: np.ndarray,
     result: np.ndarray,
 ) -> None:
     for p in range(len(k)):
         for g in range(q_squared.shape[1]):
+            if not wanted[p, g]:
+                continue
             total = (two.ONE, two.ZERO, two.ZERO, two.ONE)
             basis, plus, minus = two.ONE, 0j, 0j
             for i in range(len(half_space)):

@@ -8,9 +8,12 @@ import numpy as np
 from metasweep_solver._batches import distinct
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._multilayer import Sheet
+from metasweep_solver.layers._iteration import in_blocks, iterate
+from metasweep_solver.layers._reflections import Reflections
 from metasweep_solver.layers._tiny_systems import TINY, scatter_tiny
 from metasweep_solver.linalg._lanes import WIDTH, combined, entry, filled, load, store
 from metasweep_solver.linalg._linear import SMALL, eliminate, solve_in_place
+from metasweep_solver.linalg._products import aligned
 from metasweep_solver.symmetry._sector_entries import Entries, entries_in
 from metasweep_solver.symmetry._sectors import Multipoles
 
@@ -20,21 +23,38 @@ class Scatterers:
 
     def __init__(self, sheet: Sheet, basis: Multipoles) -> None:
         first, self.index = distinct(matrices.index for matrices in sheet.tmatrices)
-        self.entries = entries_in(basis, tuple(matrices.pattern for matrices in sheet.tmatrices))
+        self.layout = basis, tuple(matrices.pattern for matrices in sheet.tmatrices)
+        self.entries = entries_in(*self.layout)
         each = [np.take(matrices.values, matrices.index[first], axis=0) for matrices in sheet.tmatrices]
         self.values = np.concatenate(each, axis=1) if len(each) > 1 else each[0]
         self.unknowns = len(basis.leaders)
 
-    def scatter(self, returns: np.ndarray, which: np.ndarray, points: np.ndarray | slice, columns: int) -> np.ndarray:
-        """p (P, n, ≥ `columns`) at the given points, where `returns[which[p]]` holds W beside a. All are padded."""
+    def scatter(
+        self,
+        returns: np.ndarray,
+        which: np.ndarray,
+        points: np.ndarray | slice,
+        columns: int,
+        reflections: Reflections | None = None,
+    ) -> np.ndarray:
+        """p (P, n, ≥ `columns`) at the given points, where `returns[which[p]]` holds W beside a. All are padded.
+
+        With `reflections`, W is their sum with what `returns` holds.
+        """
         index = self.index[points]
-        if self.unknowns > TINY or columns > WIDTH:
-            return self._balanced.scatter(returns, which, index)
-        multipoles, doubtful = scatter_tiny(self.values, self.entries, index, returns, which, self.unknowns, columns)
+        if reflections:
+            tmatrices = self._balanced.values, self._balanced.scales, in_blocks(*self.layout), index
+            found, doubtful = iterate(*tmatrices, returns, reflections, which, columns)
+        elif self.unknowns <= TINY and columns <= WIDTH:
+            found, doubtful = scatter_tiny(self.values, self.entries, index, returns, which, self.unknowns, columns)
+        else:
+            return self._balanced.eliminate(returns, which, index)
         if len(doubtful):
-            pivoted = _Balanced(self.values[index[doubtful]], self.entries)
-            multipoles[doubtful] = pivoted.scatter(returns, which[doubtful], np.arange(len(doubtful)))[:, :, :columns]
-        return multipoles
+            needed, which = np.unique(which[doubtful], return_inverse=True)
+            returns = reflections.added_to(returns, needed) if reflections else returns[needed]
+            balanced = _Balanced(self.values[index[doubtful]], self.entries)
+            found[doubtful] = balanced.eliminate(returns, which, np.arange(len(doubtful)))[:, :, :columns]
+        return found
 
     @functools.cached_property
     def _balanced(self) -> "_Balanced":
@@ -42,7 +62,7 @@ class Scatterers:
 
 
 class _Balanced:
-    """T-matrices scaled for a solve with pivoting."""
+    """T-matrices scaled so that all unknowns are of a size."""
 
     def __init__(self, values: np.ndarray, entries: Entries) -> None:
         count, size = len(values), len(entries.starts) - 1
@@ -50,16 +70,23 @@ class _Balanced:
         self.values, self.scales = np.zeros((count, len(entries.rows)), complex), np.zeros((count, size))
         sources = entries.slots, entries.factors, entries.targets
         _balance(values, *sources, entries.rows, entries.columns, self.values, self.scales)
-        self.dense = None
-        if size > 60 and len(entries.rows) > size**2 / 3:
-            self.dense = np.zeros((count, size, size), complex)
-            self.dense[:, entries.rows, entries.columns] = self.values
 
-    def scatter(self, returns: np.ndarray, which: np.ndarray, index: np.ndarray) -> np.ndarray:
+    @functools.cached_property
+    def dense(self) -> np.ndarray | None:
+        """The matrices in full, if they are large and have few zeros."""
+        size = self.scales.shape[1]
+        if size <= 60 or len(self.entries.rows) <= size**2 / 3:
+            return None
+        matrices = np.zeros((len(self.values), size, size), complex)
+        matrices[:, self.entries.rows, self.entries.columns] = self.values
+        return matrices
+
+    def eliminate(self, returns: np.ndarray, which: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """p (P, n, r) by LU decomposition."""
         sparse, (size, width) = (self.values, self.entries.starts, self.entries.columns), returns.shape[1:]
         if self.dense is None and size <= SMALL:
             result = np.empty((len(index), size, width - size), complex)
-            scratch = np.empty((1, size, width), complex), np.empty((2, WIDTH), complex), np.full(width, 1 + 1j)
+            scratch = aligned((1, size, width)), np.empty((2, WIDTH), complex), np.full(width, 1 + 1j)
             _scatter(*sparse, self.scales, index, returns, which, result, *scratch)
             return result
         scales = self.scales[index]
@@ -148,7 +175,7 @@ def _scatter(
     scratch: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    """`_Balanced.scatter` one point at a time, so that its system never leaves the processor's cache."""
+    """`_Balanced.eliminate` one point at a time, so that its system never leaves the processor's cache."""
     size, width = returns.shape[1:]
     for p in range(len(index)):
         t, origin = index[p], which[p] * size * width

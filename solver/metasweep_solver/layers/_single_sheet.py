@@ -1,7 +1,7 @@
 """One sheet of particles in any stack of films, by one solve in multipole space.
 
 The films return to the sheet what it emits, order by order: W = C + V F U, with F the sum of all bounces. Points
-that differ in their T-matrices alone share W.
+that differ in their T-matrices alone share C, V, F and U.
 """
 
 from collections.abc import Iterator
@@ -11,20 +11,21 @@ import numpy as np
 from metasweep_solver._batches import slices
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver._multilayer import Sheet
-from metasweep_solver.lattice_sums._translation import add_coupling
+from metasweep_solver.lattice_sums._sums import LatticeSums
+from metasweep_solver.lattice_sums._translation import TOGETHER, add_coupling, coupling_spans, helicities
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices
+from metasweep_solver.layers._reflections import Reflections, send
 from metasweep_solver.layers._stack import Batch, Stack
+from metasweep_solver.layers._tiny_systems import TINY
 from metasweep_solver.linalg import _two_by_two as two
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, store
-from metasweep_solver.symmetry._sectors import Splitting
+from metasweep_solver.linalg._lanes import WIDTH, entry
+from metasweep_solver.linalg._products import aligned, padded
+from metasweep_solver.symmetry._sectors import Multipoles, Splitting
 
 # Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
-_ENTRIES_AT_A_TIME = 2**16
-
-# From this many points in the same surroundings on, one matrix product is quicker than a loop.
-_MANY = 100
+_ENTRIES_AT_A_TIME = 2**17
 
 
 def outgoing_waves(
@@ -36,168 +37,175 @@ def outgoing_waves(
     Each sector's multipoles (P, n, r) are appended to `kept`, if that is given.
     """
     multilayer, (own_sheet,), (sums,) = surroundings.multilayer, surroundings.multilayer.sheets, surroundings.sums
-    films, place = Stack(surroundings, splitting, splitting.sectors[0]), multilayer.items.index(own_sheet)
-    above, below = films.whole(multilayer.items[:place]), films.whole(multilayer.items[place + 1 :])
-    bounces, exits = np.empty((2, multilayer.size, len(splitting.labels), 4, 4), complex)
-    direct = np.empty((multilayer.size, 4, 2, 2), complex)
-    _bounces(_packed(above), _packed(below), multilayer.from_below, bounces, exits, direct)
-    # With nothing above to reflect, the only wave that comes down is the incident one.
-    waves = 2 * len(splitting.labels)
-    rows = waves + 2 if above.down_up is None else 2 * waves
+    stack, place = Stack(surroundings, splitting, splitting.sectors[0]), multilayer.items.index(own_sheet)
+    above, below = stack.whole(multilayer.items[:place]), stack.whole(multilayer.items[place + 1 :])
+    bounces, direct = _bounces_between(above, below, multilayer.from_below)
     plane_waves = PlaneWaves(multilayer, own_sheet, surroundings.orders, splitting.sizes, surroundings.centre)
+    starts = np.searchsorted(which, np.arange(multilayer.size + 1))
     for sector in splitting.sectors:
-        basis, lit = sector.bases[0], direct @ sector.incident
-        scatterers, step = Scatterers(sheet, basis), max(_ENTRIES_AT_A_TIME // max(basis.size, 1) ** 2 // 8 * 8, 8)
-        leaving = np.zeros((2, len(which), len(splitting.labels), 2, lit.shape[-1]), complex)
-        leaving[:, :, 0] = lit[which, 2:].swapaxes(0, 1)
+        basis, columns = sector.bases[0], sector.incident.shape[1]
+        scatterers, lit = Scatterers(sheet, basis), (direct.reshape(-1, 2) @ sector.incident).reshape(-1, 2, 4, columns)
+        top, bottom = np.empty((2, len(which), len(splitting.labels), 2, columns), complex)
         if kept is not None:
-            kept.append(np.empty((len(which), basis.size, lit.shape[-1]), complex))
-        scratch = np.empty((2, basis.size), complex), np.empty(WIDTH, complex)
-        for part in slices(multilayer.size, step):
-            received, emitted = plane_waves.maps(basis, part)
-            returning = np.empty((len(emitted), rows, basis.size + WIDTH), complex)
-            _returning(bounces[part], emitted, lit[part], returning)
-            returns = np.empty((len(received), basis.size, returning.shape[2]), complex)
-            for vectors, helicity in basis.runs:
-                np.matmul(received[:, :rows][:, helicity, vectors].mT, returning[:, helicity], out=returns[:, vectors])
-            add_coupling(returns, sums.values, sums.index[part], basis)
-            start, stop = np.searchsorted(which, [part.start, part.stop])
-            for piece in slices(stop - start, _ENTRIES_AT_A_TIME // max(basis.size, 1)):
+            kept.append(np.empty((len(which), basis.size, columns), complex))
+        for part, returns, films in _few_at_a_time(basis, sums, plane_waves, bounces):
+            _incident(films.received, lit[part], returns)
+            # A tiny system is solved quicker than it is iterated, and points in the same surroundings share its W.
+            multiply_out = bounces.shape[3] <= basis.size <= TINY
+            if multiply_out:
+                returns = films.added_to(returns)
+            exits = films.emitted, films.bounces, films.spans, above.up_up[part], below.down_down[part], lit[part]
+            start, stop = starts[part.start], starts[part.stop]
+            for piece in slices(stop - start, _ENTRIES_AT_A_TIME // max(2 * basis.size, 1)):
                 points = slice(start + piece.start, start + piece.stop)
                 local = which[points] - part.start
-                multipoles = scatterers.scatter(returns, local, points, lit.shape[-1])
+                multipoles = scatterers.scatter(returns, local, points, columns, None if multiply_out else films)
                 if kept is not None:
-                    kept[-1][points] = multipoles[:, :, : lit.shape[-1]]
-                if len(local) < _MANY * (local[-1] - local[0] + 1):
-                    _add_leaving(points.start, exits[part], emitted, multipoles, local, leaving, *scratch)
-                else:
-                    _add_leaving_in_bulk(exits[part], emitted, multipoles, local, leaving[:, points])
-        yield leaving[0], leaving[1]
+                    kept[-1][points] = multipoles[:, :, :columns]
+                _leaving(*exits, multipoles, local, top[points], bottom[points])
+        yield top, bottom
 
 
-def _add_leaving_in_bulk(
-    exits: np.ndarray, emitted: np.ndarray, multipoles: np.ndarray, which: np.ndarray, leaving: np.ndarray
+def _few_at_a_time(
+    basis: Multipoles, sums: LatticeSums, plane_waves: PlaneWaves, bounces: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray, Reflections]]:
+    """Pieces of the surroundings, each with C (E, n, n + 4) and its reflections, in arrays that are used again."""
+    count, size, orders = len(bounces), basis.size, bounces.shape[3]
+    step = max(_ENTRIES_AT_A_TIME // max(size * (size + 8 * orders), 1), 1)
+    batch = min(max(step // TOGETHER, 1) * TOGETHER, count)
+    couplings, maps = aligned((batch, size, size + WIDTH)), aligned((2, min(step, batch), size, 4 * orders))
+    spans = orders * np.column_stack([~helicities(basis)[:, 0], 1 + helicities(basis)[:, 1]])
+    for outer in slices(count, batch):
+        add_coupling(couplings[: outer.stop - outer.start], sums.values, sums.index[outer], basis, replace=True)
+        for within in slices(outer.stop - outer.start, step):
+            part = slice(outer.start + within.start, outer.start + within.stop)
+            received, emitted = maps[:, : part.stop - part.start]
+            plane_waves.fill(basis, part, received, emitted)
+            yield part, couplings[within], Reflections(received, emitted, bounces[part], spans, coupling_spans(basis))
+
+
+def _bounces_between(above: QMatrices, below: QMatrices, from_below: bool) -> tuple[np.ndarray, np.ndarray]:
+    """F as `Reflections` has it, and what the bare films make of the incident wave, (E, 4, 2, 2): the waves that go
+    up and down at the sheet, and those that leave at the top and bottom."""
+    points, orders = above.up_up.shape[:2]
+    kinds = 4 if above.down_up is not None else 2 if below.up_down is not None else 0
+    bounces, direct = aligned((points, kinds, kinds, padded(orders))), np.empty((points, 4, 2, 2), complex)
+    entering, mirror = (below.up_up, below.down_up) if from_below else (above.down_down, above.up_down)
+    nothing = np.zeros((points, 1, 2, 2), complex)
+    blocks = [nothing if each is None else each for each in (above.down_up, below.up_down, mirror)]
+    _bounces(*blocks, entering, above.up_up, below.down_down, from_below, bounces, direct)
+    return bounces, direct
+
+
+@compiled(", ".join(["c16[:, :, :, ::1]"] * 6) + ", b1", fills="c16[:, :, :, ::1], c16[:, :, :, ::1]")
+def _bounces(
+    ceilings: np.ndarray,
+    floors: np.ndarray,
+    mirror: np.ndarray,
+    entering: np.ndarray,
+    out_of_top: np.ndarray,
+    out_of_bottom: np.ndarray,
+    from_below: bool,
+    bounces: np.ndarray,
+    direct: np.ndarray,
 ) -> None:
-    """As `_add_leaving`, for the points of `leaving`."""
-    orders, size = exits.shape[1], emitted.shape[2]
-    for e in range(which[0], which[-1] + 1):
-        points = slice(*np.searchsorted(which, [e, e + 1]))
-        sent = emitted[e].reshape(2, orders, 2, size).swapaxes(0, 1).reshape(orders, 4, size)
-        maps = (exits[e] @ sent).reshape(orders, 2, 2, size).swapaxes(0, 1).reshape(2, 2 * orders, size)
-        for column in range(leaving.shape[4]):
-            found = np.ascontiguousarray(multipoles[points, :, column]) @ maps.mT
-            leaving[:, points, :, :, column] += found.reshape(2, -1, orders, 2)
+    """A ceiling or floor that reflects nothing may be given for the first order alone."""
+    kinds = bounces.shape[1]
+    for p in range(len(bounces)):
+        for g in range(entering.shape[1]):
+            ceiling, floor = (
+                _block(ceilings, p, min(g, ceilings.shape[1] - 1)),
+                _block(floors, p, min(g, floors.shape[1] - 1)),
+            )
+            # What returns going up and down, of a wave sent up and of one sent down.
+            up_up, up_down, down_up, down_down = two.ZERO, floor, two.ZERO, two.ZERO
+            if kinds == 4:
+                down_up = two.times(two.inverse(two.subtract(two.ONE, two.times(ceiling, floor))), ceiling)
+                up_up, down_down = two.times(floor, down_up), two.times(down_up, floor)
+                up_down = two.add(floor, two.times(floor, down_down))
+                for i in range(4):
+                    bounces[p, i // 2, i % 2, g], bounces[p, 2 + i // 2, i % 2, g] = up_up[i], down_up[i]
+                    bounces[p, 2 + i // 2, 2 + i % 2, g] = down_down[i]
+            for i in range(4 if kinds else 0):
+                bounces[p, i // 2, kinds - 2 + i % 2, g] = up_down[i]
+            if g == 0:
+                up, down = (two.add(two.ONE, up_up), down_up) if from_below else (up_down, two.add(two.ONE, down_down))
+                up, down = two.times(up, _block(entering, p, 0)), two.times(down, _block(entering, p, 0))
+                top, bottom = two.times(_block(out_of_top, p, 0), up), two.times(_block(out_of_bottom, p, 0), down)
+                found = up, down, top, bottom
+                for i in range(4):
+                    two.store(
+                        direct[p, i], two.add(found[i], _block(mirror, p, 0)) if i == 2 + from_below else found[i]
+                    )
 
 
-def _packed(films: QMatrices) -> np.ndarray:
-    blocks = (films.up_up, films.up_down, films.down_up, films.down_down)
-    return np.stack([np.zeros_like(films.up_up) if block is None else block for block in blocks])
+@compiled("c16[:, :, ::1], c16[:, :, :, ::1]", fills="c16[:, :, ::1]")
+def _incident(received: np.ndarray, lit: np.ndarray, returns: np.ndarray) -> None:
+    """Put a, the multipoles of the bare films' waves `lit[e, 0]` (4, r), beside W."""
+    points, size, waves = received.shape
+    for e in range(points):
+        for row in range(size):
+            for r in range(lit.shape[3]):
+                total = 0j
+                for kind in range(4):
+                    total += entry(received, (e * size + row) * waves + kind * (waves // 4)) * lit[e, 0, kind, r]
+                returns[e, row, size + r] = total
+
+
+@compiled(
+    "c16[:, :, ::1], c16[:, :, :, ::1], i8[:, ::1], c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, :, ::1],"
+    "c16[:, :, ::1], i8[::1]",
+    fills="c16[:, :, :, ::1], c16[:, :, :, ::1]",
+)
+def _leaving(
+    emitted: np.ndarray,
+    bounces: np.ndarray,
+    spans: np.ndarray,
+    out_of_top: np.ndarray,
+    out_of_bottom: np.ndarray,
+    lit: np.ndarray,
+    multipoles: np.ndarray,
+    which: np.ndarray,
+    top: np.ndarray,
+    bottom: np.ndarray,
+) -> None:
+    """The waves (P, G, 2, r) that leave: of the `multipoles` (P, n, ≥ r), and of the bare films, `lit[e, 1]`."""
+    columns, size, orders = top.shape[3], emitted.shape[1], bounces.shape[3]
+    vectors, sent, back = aligned((columns, size)), aligned((columns, 4 * orders)), aligned((columns, 4 * orders))
+    for p in range(len(which)):
+        e = np.uint64(which[p])
+        for r in range(columns):
+            for row in range(size):
+                vectors[r, row] = multipoles[p, row, r]
+        send(emitted, bounces, spans, which[p], 2, vectors, sent, back)
+        for r in range(columns):
+            for g in range(top.shape[1]):
+                here = 4 * orders * r + g
+                rising = _through(
+                    _block(out_of_top, which[p], g), _both(sent, back, here), _both(sent, back, here + orders)
+                )
+                here += 2 * orders
+                sinking = _through(
+                    _block(out_of_bottom, which[p], g), _both(sent, back, here), _both(sent, back, here + orders)
+                )
+                top[p, g, 0, r], top[p, g, 1, r] = rising
+                bottom[p, g, 0, r], bottom[p, g, 1, r] = sinking
+            for s in range(2):
+                top[p, 0, s, r] += lit[e, 1, s, r]
+                bottom[p, 0, s, r] += lit[e, 1, 2 + s, r]
 
 
 @inner
-def _response(
-    above: np.ndarray, below: np.ndarray, arriving: tuple[two.Matrix, two.Matrix], sent: tuple[two.Matrix, two.Matrix]
-) -> tuple[two.Matrix, two.Matrix, two.Matrix, two.Matrix]:
-    """All that comes to the sheet going up and down, and that leaves at the top and bottom, in one order.
-
-    The causes, each as (up, down), are waves `arriving` from outside and waves `sent` by the sheet.
-    """
-    ceiling, floor = two.load(above[2]), two.load(below[1])
-    first_rise = two.add(two.add(arriving[0], sent[0]), two.times(floor, sent[1]))
-    down = two.times(
-        two.inverse(two.subtract(two.ONE, two.times(ceiling, floor))),
-        two.add(arriving[1], two.times(ceiling, first_rise)),
-    )
-    sinking = two.add(down, sent[1])
-    up = two.add(arriving[0], two.times(floor, sinking))
-    return up, down, two.times(two.load(above[0]), two.add(up, sent[0])), two.times(two.load(below[3]), sinking)
+def _both(first: np.ndarray, second: np.ndarray, offset: int) -> complex:
+    return entry(first, offset) + entry(second, offset)
 
 
-@compiled(
-    "c16[:, :, :, :, ::1], c16[:, :, :, :, ::1], b1", fills="c16[:, :, :, ::1], c16[:, :, :, ::1], c16[:, :, :, ::1]"
-)
-def _bounces(
-    above: np.ndarray,
-    below: np.ndarray,
-    from_below: bool,
-    returning: np.ndarray,
-    leaving: np.ndarray,
-    direct: np.ndarray,
-) -> None:
-    """What returns to the sheet and what leaves the stack of each wave that the sheet sends, both (E, G, 4, 4), and
-    the four results of `_response` for the incident wave on the bare films, (E, 4, 2, 2)."""
-    points, orders = above.shape[1:3]
-    nothing = (two.ZERO, two.ZERO)
-    for p in range(points):
-        for g in range(orders):
-            for way in range(2):
-                sent = (two.ZERO, two.ONE) if way else (two.ONE, two.ZERO)
-                found = _response(above[:, p, g], below[:, p, g], nothing, sent)
-                for i in range(8):
-                    returning[p, g, i // 2, 2 * way + i % 2] = found[i // 4][i % 4]
-                    leaving[p, g, i // 2, 2 * way + i % 2] = found[2 + i // 4][i % 4]
-        arriving = (two.load(below[0, p, 0]), two.ZERO) if from_below else (two.ZERO, two.load(above[3, p, 0]))
-        found = _response(above[:, p, 0], below[:, p, 0], arriving, nothing)
-        mirror = two.load(below[2, p, 0] if from_below else above[1, p, 0])
-        for i in range(4):
-            two.store(direct[p, i], two.add(found[i], mirror) if i == 2 + from_below else found[i])
+@inner
+def _through(block: two.Matrix, plus: complex, minus: complex) -> tuple[complex, complex]:
+    return block[0] * plus + block[1] * minus, block[2] * plus + block[3] * minus
 
 
-@compiled("c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1]", fills="c16[:, :, ::1]")
-def _returning(bounces: np.ndarray, emitted: np.ndarray, lit: np.ndarray, result: np.ndarray) -> None:
-    """The leading rows of F U, with the incident waves in further columns, which are padded."""
-    orders, size, rows = bounces.shape[1], emitted.shape[2], result.shape[1]
-    for p in range(len(emitted)):
-        for row in range(rows):
-            way, g, s = row // (2 * orders), row // 2 % orders, row % 2
-            for j in range(0, size, WIDTH):
-                total = filled(0.0)
-                for source in range(4):
-                    origin = (4 * p + source // 2 * 2) * orders + 2 * g + source % 2
-                    total = add_multiple(total, bounces[p, g, 2 * way + s, source], load(emitted, origin * size + j))
-                store(result, (p * rows + row) * (size + WIDTH) + j, total)
-            for j in range(WIDTH):
-                result[p, row, size + j] = lit[p, way, s, j] if g == 0 and j < lit.shape[3] else 0
-
-
-@compiled(
-    "i8, c16[:, :, :, ::1], c16[:, :, ::1], c16[:, :, ::1], i8[::1]",
-    fills="c16[:, :, :, :, ::1], c16[:, ::1], c16[::1]",
-)
-def _add_leaving(
-    start: int,
-    exits: np.ndarray,
-    emitted: np.ndarray,
-    multipoles: np.ndarray,
-    which: np.ndarray,
-    leaving: np.ndarray,
-    column: np.ndarray,
-    parts: np.ndarray,
-) -> None:
-    """Add to `leaving` (2, ≥ P, G, 2, r), from point `start` on, what the `multipoles` (P, n, ≥ r) send out."""
-    (points, size, _), orders = multipoles.shape, exits.shape[1]
-    for p in range(points):
-        e = which[p]
-        for r in range(leaving.shape[4]):
-            for j in range(size):
-                value = multipoles[p, j, r]
-                column[0, j], column[1, j] = complex(value.real, value.real), complex(value.imag, value.imag)
-            for g in range(orders):
-                top_plus = top_minus = bottom_plus = bottom_minus = 0j
-                for source in range(4):
-                    origin = ((4 * e + source // 2 * 2) * orders + 2 * g + source % 2) * size
-                    real = imaginary = filled(0.0)
-                    for j in range(0, size, WIDTH):
-                        lanes = load(emitted, origin + j)
-                        real = real + load(column, j) * lanes
-                        imaginary = imaginary + load(column, size + j) * lanes
-                    store(parts, 0, combined(real, imaginary))
-                    sent, place = (parts[0] + parts[1]) + (parts[2] + parts[3]), (e * orders + g) * 16 + source
-                    top_plus += entry(exits, place) * sent
-                    top_minus += entry(exits, place + 4) * sent
-                    bottom_plus += entry(exits, place + 8) * sent
-                    bottom_minus += entry(exits, place + 12) * sent
-                leaving[0, start + p, g, 0, r] += top_plus
-                leaving[0, start + p, g, 1, r] += top_minus
-                leaving[1, start + p, g, 0, r] += bottom_plus
-                leaving[1, start + p, g, 1, r] += bottom_minus
+@inner
+def _block(blocks: np.ndarray, p: int, g: int) -> two.Matrix:
+    start = 4 * (p * blocks.shape[1] + g)
+    return entry(blocks, start), entry(blocks, start + 1), entry(blocks, start + 2), entry(blocks, start + 3)

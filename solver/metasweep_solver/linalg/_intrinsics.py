@@ -74,8 +74,8 @@ _arithmetic(operator.sub, "fsub")
 _arithmetic(operator.mul, "fmul")
 
 
-def _shuffled(builder: Any, lanes: Any, indices: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _COUNT)(indices))
+def _shuffled(builder: Any, lanes: Any, indices: list[int], more: Any = None) -> Any:
+    return builder.shuffle_vector(lanes, more or lanes, ir.VectorType(ir.IntType(32), _COUNT)(indices))
 
 
 def _paired(builder: Any, lanes: Any, first: int, second: int) -> Any:
@@ -95,6 +95,16 @@ def _entry(builder: Any, array: Any, offset: Any) -> Any:
 @_implements(_lanes.load, _LANES, types.Array, types.intp)
 def _load(builder: Any, array: Any, offset: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(array, [offset]), _VECTOR.as_pointer()), align=8)
+
+
+@_implements(_lanes.gathered, _LANES, types.Array, types.intp, types.intp)
+def _gathered(builder: Any, array: Any, offset: Any, stride: Any) -> Any:
+    lanes = _VECTOR(ir.Undefined)
+    for lane in range(_lanes.WIDTH):
+        number, offset = _entry(builder, array, offset), builder.add(offset, stride)
+        for part in range(2):
+            lanes = builder.insert_element(lanes, builder.extract_value(number, part), ir.IntType(32)(2 * lane + part))
+    return lanes
 
 
 @_implements(_lanes.store, types.none, types.Array, types.intp, _LANES)
@@ -144,6 +154,19 @@ def _summed(builder: Any, lanes: Any) -> Any:
     for part in range(2):
         number = builder.insert_value(number, builder.extract_element(lanes, ir.IntType(32)(part)), part)
     return number
+
+
+@_implements(_lanes.pair_sums, _LANES, _LANES, _LANES)
+def _pair_sums(builder: Any, first: Any, second: Any) -> Any:
+    even = [start + part for start in range(0, 2 * _COUNT, 4) for part in range(2)]
+    return builder.fadd(
+        _shuffled(builder, first, even, second), _shuffled(builder, first, [i + 2 for i in even], second)
+    )
+
+
+@_implements(_lanes.product, _LANES, _LANES, _LANES)
+def _product(builder: Any, first: Any, second: Any) -> Any:
+    return _add_product(builder, _VECTOR([0.0] * _COUNT), first, second)
 
 
 @_implements(_lanes.add_product, _LANES, _LANES, _LANES, _LANES)

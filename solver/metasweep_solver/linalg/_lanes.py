@@ -24,6 +24,11 @@ def load(array: np.ndarray, offset: int) -> Lanes:
     return array.ravel()[offset:].view(float)[: 2 * WIDTH].copy()
 
 
+def gathered(array: np.ndarray, offset: int, stride: int) -> Lanes:
+    """As `load`, but the numbers lie `stride` apart."""
+    return array.ravel()[offset::stride][:WIDTH].copy().view(float)
+
+
 def store(array: np.ndarray, offset: int, lanes: Lanes) -> None:
     array.ravel()[offset:].view(float)[: 2 * WIDTH] = lanes
 
@@ -60,9 +65,19 @@ def summed(lanes: Lanes) -> complex:
     return lanes.view(complex).sum()
 
 
+def pair_sums(first: Lanes, second: Lanes) -> Lanes:
+    """The sums of the first two and of the last two numbers, of `first` and then of `second`."""
+    return np.concatenate([first, second]).view(complex).reshape(WIDTH, 2).sum(axis=1).view(float)
+
+
+def product(first: Lanes, second: Lanes) -> Lanes:
+    """first × second, number by number."""
+    return (first.view(complex) * second.view(complex)).view(float)
+
+
 def add_product(total: Lanes, first: Lanes, second: Lanes) -> Lanes:
-    """total + first × second, number by number."""
-    return total + (first.view(complex) * second.view(complex)).view(float)
+    """total + first × second."""
+    return total + product(first, second)
 
 
 def add_multiple(total: Lanes, factor: complex, lanes: Lanes) -> Lanes:

@@ -1,20 +1,17 @@
 """Many small complex linear systems.
 
-Below about 200 unknowns, LAPACK takes two to four times as long as these loops, which work in place on rows that are
-padded to a multiple of four numbers. Larger matrices go to the library.
+At these sizes LAPACK takes about twice as long as these loops, which work in place on rows that are padded to a
+multiple of four numbers. Larger matrices go to the library.
 """
 
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, combined, entry, filled, load, store
+from metasweep_solver.linalg._lanes import WIDTH, Lanes, add_multiple, entry, filled, load, store
+from metasweep_solver.linalg._products import aligned, block_product, padded
 from metasweep_solver.linalg._scalars import reciprocal
 
 SMALL = 300
-
-
-def padded(size: int) -> int:
-    return -(-size // WIDTH) * WIDTH
 
 
 def solve_in_place(systems: np.ndarray) -> np.ndarray:
@@ -30,7 +27,7 @@ def solve(matrices: np.ndarray, *sides: np.ndarray) -> list[np.ndarray]:
     """A⁻¹B for `matrices` (P, n, n) and each of `sides` (P, n, r). A singular one gives NaN or raises."""
     size = matrices.shape[1]
     edges = padded(size) + np.cumsum([0, *(side.shape[2] for side in sides)])
-    systems = np.zeros((len(matrices), edges[0], padded(edges[-1])), complex)
+    systems = aligned((len(matrices), edges[0], padded(edges[-1])))
     systems[:, :size, :size] = matrices
     for i in range(size, edges[0]):
         systems[:, i, i] = 1
@@ -41,20 +38,28 @@ def solve(matrices: np.ndarray, *sides: np.ndarray) -> list[np.ndarray]:
 
 
 @inner
-def _update(a: np.ndarray, origin: int, row: int, column: int, start: int, stop: int) -> None:
-    """a[row:row + 2, column:column + 4] -= a[row:row + 2, start:stop] a[start:stop, column:column + 4]."""
+def _updated(a: np.ndarray, origin: int, row: int, column: int, start: int, stop: int) -> tuple[Lanes, ...]:
+    """The rows of a[row:row + 4, column:column + 4] - a[row:row + 4, start:stop] a[start:stop, column:column + 4]."""
     width = a.shape[2]
-    here = origin + row * width
-    upper_real = upper_imaginary = lower_real = lower_imaginary = filled(0.0)
-    for k in range(start, stop):
-        lanes, first, second = load(a, origin + k * width + column), entry(a, here + k), entry(a, here + width + k)
-        upper_real = upper_real + first.real * lanes
-        upper_imaginary = upper_imaginary + first.imag * lanes
-        lower_real = lower_real + second.real * lanes
-        lower_imaginary = lower_imaginary + second.imag * lanes
-    upper, lower = combined(upper_real, upper_imaginary), combined(lower_real, lower_imaginary)
-    store(a, here + column, load(a, here + column) - upper)
-    store(a, here + width + column, load(a, here + width + column) - lower)
+    here = origin + row * width + column
+    x0, x1, x2, x3 = block_product(a, origin + row * width + start, a, origin + start * width + column, stop - start)
+    return (
+        load(a, here) - x0,
+        load(a, here + width) - x1,
+        load(a, here + 2 * width) - x2,
+        load(a, here + 3 * width) - x3,
+    )
+
+
+@inner
+def _store_block(a: np.ndarray, here: int, rows: tuple[Lanes, ...]) -> None:
+    for i in range(WIDTH):
+        store(a, here + i * a.shape[2], rows[i])
+
+
+@inner
+def _less(rows: Lanes, a: np.ndarray, offset: int, known: Lanes) -> Lanes:
+    return add_multiple(rows, -entry(a, offset), known)
 
 
 @inner
@@ -90,32 +95,28 @@ def eliminate(a: np.ndarray, p: int, scratch: np.ndarray) -> None:
     size, width = a.shape[1:]
     origin = p * size * width
     for corner in range(0, size, WIDTH):
-        for row in range(corner, size if corner else 0, 2):
-            _update(a, origin, row, corner, 0, corner)
+        for row in range(corner, size if corner else 0, WIDTH):
+            _store_block(a, origin + row * width + corner, _updated(a, origin, row, corner, 0, corner))
         _factor_panel(a, p, corner, scratch)
+        at0 = origin + corner * width + corner
+        at1, at2, at3 = at0 + width, at0 + 2 * width, at0 + 3 * width
         for column in range(corner + WIDTH, width, WIDTH):
-            for row in range(corner, corner + WIDTH, 2):
-                _update(a, origin, row, column, 0, corner)
-            for i in range(corner + 1, corner + WIDTH):
-                total = load(a, origin + i * width + column)
-                for j in range(corner, i):
-                    factor = entry(a, origin + i * width + j)
-                    total = add_multiple(total, -factor, load(a, origin + j * width + column))
-                store(a, origin + i * width + column, total)
-    for column in range(size, width, WIDTH):
-        for corner in range(size - WIDTH, -1, -WIDTH):
-            for row in range(corner, corner + WIDTH, 2):
-                _update(a, origin, row, column, corner + WIDTH, size)
-            for i in range(corner + WIDTH - 1, corner - 1, -1):
-                total = load(a, origin + i * width + column)
-                for j in range(i + 1, corner + WIDTH):
-                    factor = entry(a, origin + i * width + j)
-                    total = add_multiple(total, -factor, load(a, origin + j * width + column))
-                store(
-                    a,
-                    origin + i * width + column,
-                    add_multiple(filled(0.0), entry(a, origin + i * width + i), total),
-                )
+            x0, x1, x2, x3 = _updated(a, origin, corner, column, 0, corner)
+            x1 = _less(x1, a, at1, x0)
+            x2 = _less(_less(x2, a, at2, x0), a, at2 + 1, x1)
+            x3 = _less(_less(_less(x3, a, at3, x0), a, at3 + 1, x1), a, at3 + 2, x2)
+            _store_block(a, origin + corner * width + column, (x0, x1, x2, x3))
+    for corner in range(size - WIDTH, -1, -WIDTH):
+        at0 = origin + corner * width + corner
+        at1, at2, at3 = at0 + width, at0 + 2 * width, at0 + 3 * width
+        for column in range(size, width, WIDTH):
+            x0, x1, x2, x3 = _updated(a, origin, corner, column, corner + WIDTH, size)
+            x3 = add_multiple(filled(0.0), entry(a, at3 + 3), x3)
+            x2 = add_multiple(filled(0.0), entry(a, at2 + 2), _less(x2, a, at2 + 3, x3))
+            x1 = add_multiple(filled(0.0), entry(a, at1 + 1), _less(_less(x1, a, at1 + 3, x3), a, at1 + 2, x2))
+            x0 = _less(_less(_less(x0, a, at0 + 3, x3), a, at0 + 2, x2), a, at0 + 1, x1)
+            x0 = add_multiple(filled(0.0), entry(a, at0), x0)
+            _store_block(a, origin + corner * width + column, (x0, x1, x2, x3))
 
 
 @compiled("", fills="c16[:, :, ::1], c16[:, ::1]")

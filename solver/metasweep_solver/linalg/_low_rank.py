@@ -4,7 +4,7 @@ import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver.linalg._lanes import WIDTH, add_multiple, entry, filled, load, magnitudes, store
-from metasweep_solver.linalg._linear import padded
+from metasweep_solver.linalg._products import padded
 from metasweep_solver.linalg._scalars import reciprocal
 
 # What is dropped, as the largest sum over a row: this share of the matrix's own, and never more than this.

@@ -9,6 +9,8 @@ import functools
 import numpy as np
 
 from metasweep_solver._compiled import compiled, inner
+from metasweep_solver.linalg._lanes import WIDTH, Lanes, filled, load, product, store
+from metasweep_solver.linalg._products import padded
 
 MAX_DEGREE = 64
 
@@ -17,38 +19,41 @@ _ROOTS = np.sqrt(np.abs(_DEGREES[:, None] ** 2 - _DEGREES**2))
 _OVER_ROOTS = 1 / np.where(_ROOTS > 0, _ROOTS, 1)
 _SECTORAL = -np.sqrt(np.abs(2 * _DEGREES - 1) / np.maximum(2 * _DEGREES, 1))
 _LADDER = np.sqrt(_DEGREES * (_DEGREES + 1))
+_ONES = np.ones(WIDTH, complex)
 
 
 @inner
-def fill_pi_tau(cos: complex, sin: complex, table: np.ndarray) -> None:
-    """Fill `table` (≥ 2, lmax + 1, lmax + 1) with π and τ, as [l, m] for 0 ≤ m ≤ l."""
-    lmax = table.shape[1] - 1
-    start = 1 + 0j
-    for m in range(1, lmax + 1):
-        start *= _SECTORAL[m]
-        below, value = 0j, start
-        for l in range(m, lmax + 1):
-            if l > m:
-                below, value = value, ((2 * l - 1) * cos * value - _ROOTS[l - 1, m] * below) * _OVER_ROOTS[l, m]
-            table[0, l, m] = m * value
-            table[1, l, m] = l * cos * value - _ROOTS[l, m] * below
+def fill_pi_tau(cos: Lanes, sin: Lanes, table: np.ndarray) -> None:
+    """Fill `table` (≥ 2, lmax + 1, 4 (lmax + 1)) with π and τ as [l, m, angle] for m ≤ l, but for π = 0 at m = 0."""
+    side = table.shape[1]
+    start, tau = load(_ONES, 0), side * side * WIDTH
+    for m in range(1, side):
+        start = _SECTORAL[m] * start
+        below, value = filled(0.0), start
+        for l in range(m, side):
+            here, turned = (l * side + m) * WIDTH, product(value, cos)
+            store(table, here, float(m) * value)
+            store(table, tau + here, float(l) * turned - _ROOTS[l, m] * below)
             if m == 1:
-                table[0, l, 0] = 0
-                table[1, l, 0] = _LADDER[l] * sin * value
-        start *= sin
+                store(table, tau + here - WIDTH, _LADDER[l] * product(value, sin))
+            if l + 1 < side:
+                below, value = value, ((2.0 * l + 1) * turned - _ROOTS[l, m] * below) * _OVER_ROOTS[l + 1, m]
+        start = product(start, sin)
 
 
-@compiled("c16[::1], c16[::1]", fills="c16[:, :, :, ::1]")
-def _pi_tau(cos: np.ndarray, sin: np.ndarray, result: np.ndarray) -> None:
-    for i in range(len(cos)):
-        fill_pi_tau(cos[i], sin[i], result[i])
+@compiled("c16[:, ::1]", fills="c16[:, :, :, ::1]")
+def _pi_tau(angles: np.ndarray, result: np.ndarray) -> None:
+    for i in range(len(result)):
+        fill_pi_tau(load(angles, i * WIDTH), load(angles, angles.shape[1] + i * WIDTH), result[i])
 
 
 def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
     """π and τ; (len(cos), 2, lmax + 1, lmax + 1) as [angle, function, l, m ≥ 0]."""
-    result = np.zeros((len(cos), 2, lmax + 1, lmax + 1), complex)
-    _pi_tau(cos, sin, result)
-    return result
+    angles, shape = np.zeros((2, padded(len(cos))), complex), (2, lmax + 1, lmax + 1)
+    angles[:, : len(cos)] = cos, sin
+    result = np.zeros((angles.shape[1] // WIDTH, *shape, WIDTH), complex)
+    _pi_tau(angles, result.reshape(len(result), 2, lmax + 1, -1))
+    return np.moveaxis(result, 4, 1).reshape(-1, *shape)[: len(cos)]
 
 
 def legendre(cos: np.ndarray, lmax: int) -> np.ndarray:

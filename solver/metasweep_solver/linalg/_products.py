@@ -1,0 +1,101 @@
+"""Products of small complex matrices, for compiled loops.
+
+A matrix is given as an array, whose last axis holds its rows, and the flat offset of its first entry. All lengths
+are padded to a multiple of four. A matrix with `spans` (rows / 4, 2) is zero in each four rows but for the columns
+from `spans[i, 0]` up to `spans[i, 1]`.
+"""
+
+import numpy as np
+
+from metasweep_solver._compiled import inner
+from metasweep_solver.linalg._lanes import (
+    WIDTH,
+    Lanes,
+    combined,
+    entry,
+    filled,
+    imaginary_parts,
+    load,
+    pair_sums,
+    real_parts,
+    store,
+)
+
+
+def padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+@inner
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Complex zeros that start on a cache line. Lanes that lie across two lines take twice as long to load."""
+    count = 1
+    for length in shape:
+        count *= length
+    room = np.zeros(count + WIDTH, np.complex128)
+    start = -np.int64(room.ctypes.data) % 64 // 16
+    return room[start : start + count].reshape(shape)
+
+
+@inner
+def block_product(a: np.ndarray, left: int, b: np.ndarray, right: int, depth: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The four rows of a 4 × `depth` matrix times a `depth` × 4 one."""
+    across, down = a.shape[-1], b.shape[-1]
+    re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = filled(0.0)
+    for k in range(depth):
+        lanes, here = load(b, right + k * down), left + k
+        a0, a1, a2, a3 = (
+            entry(a, here),
+            entry(a, here + across),
+            entry(a, here + 2 * across),
+            entry(a, here + 3 * across),
+        )
+        re0, im0, re1, im1 = re0 + a0.real * lanes, im0 + a0.imag * lanes, re1 + a1.real * lanes, im1 + a1.imag * lanes
+        re2, im2, re3, im3 = re2 + a2.real * lanes, im2 + a2.imag * lanes, re3 + a3.real * lanes, im3 + a3.imag * lanes
+    return combined(re0, im0), combined(re1, im1), combined(re2, im2), combined(re3, im3)
+
+
+@inner
+def add_dots(
+    matrix: np.ndarray, origin: int, spans: np.ndarray, vectors: np.ndarray, start: int, sums: np.ndarray
+) -> None:
+    """`sums[r, i]` += Σ_j `matrix[i, j]` `vectors[r, start + j]`."""
+    width = matrix.shape[-1]
+    for block in range(len(spans)):
+        row = block * WIDTH
+        for r in range(len(vectors)):
+            re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = filled(0.0)
+            for j in range(spans[block, 0], spans[block, 1], WIDTH):
+                lanes, here = load(vectors, r * vectors.shape[1] + start + j), origin + row * width + j
+                re, im = real_parts(lanes), imaginary_parts(lanes)
+                a0, a1 = load(matrix, here), load(matrix, here + width)
+                a2, a3 = load(matrix, here + 2 * width), load(matrix, here + 3 * width)
+                re0, im0, re1, im1 = re0 + a0 * re, im0 + a0 * im, re1 + a1 * re, im1 + a1 * im
+                re2, im2, re3, im3 = re2 + a2 * re, im2 + a2 * im, re3 + a3 * re, im3 + a3 * im
+            upper = pair_sums(combined(re0, im0), combined(re1, im1))
+            lower, there = pair_sums(combined(re2, im2), combined(re3, im3)), r * sums.shape[1] + row
+            store(sums, there, load(sums, there) + pair_sums(upper, lower))
+
+
+@inner
+def add_rows(
+    matrix: np.ndarray, origin: int, spans: np.ndarray, vectors: np.ndarray, sums: np.ndarray, start: int
+) -> None:
+    """`sums[r, start + j]` += Σ_i `vectors[r, i]` `matrix[i, j]`."""
+    width = matrix.shape[-1]
+    for block in range(len(spans)):
+        for r in range(len(vectors)):
+            i = r * vectors.shape[1] + block * WIDTH
+            x0, x1, x2, x3 = entry(vectors, i), entry(vectors, i + 1), entry(vectors, i + 2), entry(vectors, i + 3)
+            for j in range(spans[block, 0], spans[block, 1], WIDTH):
+                here, there = origin + block * WIDTH * width + j, r * sums.shape[1] + start + j
+                a0, a1 = load(matrix, here), load(matrix, here + width)
+                a2, a3 = load(matrix, here + 2 * width), load(matrix, here + 3 * width)
+                re = load(sums, there) + x0.real * a0 + x1.real * a1 + x2.real * a2 + x3.real * a3
+                store(sums, there, combined(re, x0.imag * a0 + x1.imag * a1 + x2.imag * a2 + x3.imag * a3))
+
+
+@inner
+def clear(array: np.ndarray) -> None:
+    for offset in range(0, array.size, WIDTH):
+        store(array, offset, filled(0.0))

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import metasweep
+from metasweep._explore import solving
 
 
 @pytest.fixture
@@ -52,7 +53,7 @@ def solve():
 
     def quietly(study, **options):
         with warnings.catch_warnings(action="ignore"):
-            return metasweep.solve(study, **options)
+            return solving.solve(study, **options)
 
     return quietly
 

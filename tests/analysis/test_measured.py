@@ -16,6 +16,7 @@ TABLES = {
     "evidently percent": "λ (µm)\tRs\n0.4\t10\n0.5\t25\n0.62\t0.5\n",
     "spaces": "# sample 7\n# Wavelength (nm)  R (%)\n400 10\n500 25\n620 0.5\n",
     "line of units": "Wavelength,R\nnm,%\n400,10\n500,25\n620,0.5\n",
+    "remarks and repeated header": "nm,R\n400,0.1\n# lamp change at 450 nm\n500,0.25\nnm,R\n620,0.005\n",
     "wavenumbers": "cm-1,R\n25000,0.1\n20000,0.25\n16129.032258,0.005\n",
     "settings around": "Slit,2,4\n20,12,2026\nWavelength (nm),%R,\n400,10,\n500,25,\n620,0.5,\n\nScan\n600,1\nEnd\n",
     "gaps and errors": "No.,nm,R,R error\n1,400,0.1,0.01\n2,450,,\n3,500,0.25,0.01\n4,550,NaN,0\n5,620,0.005,0.01\n",
@@ -73,6 +74,8 @@ def test_each_column_has_its_own_meaning_and_axis(table):
         ("nm,R\n400,0,1\n500,0,2\n", "no header names 3 columns"),
         ("nm,R\n400,0.1\n500,0.2\n600,0.3\nnm,T\n400,0.1\n500,0.2\n600,0.3\n", "another on line 6"),
         ("nm R T\n400 0.1 0.5\n500 0.2\n600 0.3 0.4\n", "line 3 lacks a cell"),
+        ("nm,R\nca. 400,0.1\n500,0.2\n600,0.3\n", "line 2, column 1"),
+        ("nm,R\n400,0.1\nlamp change\n500,0.2\n600,0.3\n", "another on line 4"),
         ("", "no rows"),
     ],
 )

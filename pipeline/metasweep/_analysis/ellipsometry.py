@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from metasweep._analysis.polarization import amplitude_of, named
-from metasweep._analysis.selection import dimension_of, variable_of
+from metasweep._analysis.selection import dimension_of, variable_of, varying_along_points
 from metasweep._analysis.spectra import spectral_name, wavelengths
 from metasweep._analysis.stored_study import StoredStudy
 from metasweep._errors import InputError
@@ -80,15 +80,14 @@ def phase(amplitude: xr.DataArray) -> xr.DataArray:
 def unwrapped(angle: xr.DataArray, along: str | None) -> xr.DataArray:
     """Without jumps of 360° along an axis, from its longest wavelength or its least value. NaNs are stepped over.
 
-    The default axis is the spectral one, or the longest of numbers if that is longer than a few values.
+    The default axis is the spectral one, unless that has few values and another axis of numbers has more.
     """
     spectral = spectral_name(angle)
     if along is None:
         sizes = {
             str(name): coordinate.size
             for name, coordinate in angle.coords.items()
-            if coordinate.dtype.kind in "fiu" and coordinate.ndim == 1 and name != "point"
-            if name in angle.dims or (coordinate.dims == ("point",) and np.ptp(coordinate.values) > 0)
+            if coordinate.dtype.kind in "fiu" and (name in angle.dims or [name] == varying_along_points(angle))
         }
         if not sizes:
             return angle

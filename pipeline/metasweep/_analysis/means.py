@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -27,7 +27,7 @@ _MOST_BYTES_LOADED = 2**28
 def reduce(data: Data, dims: Sequence[str], spectrum: Spectrum | None) -> Data:
     """The mean over each of `dims`, and over the spectral axis if a `spectrum` weights it."""
     if spectrum is not None:
-        weights = integration_weights(data, spectrum)
+        weights: xr.DataArray = integration_weights(data, spectrum)
         dims = [dim for dim in dims if dim not in (spectral_name(data), *weights.dims)]
         data = _average(data, weights)
     for dim in dict.fromkeys(dims):
@@ -98,8 +98,8 @@ def best(data: Data, merit: xr.DataArray, over: str | Sequence[str] | None, maxi
     """
     if "polarization" in merit.dims and "polarization" not in np.atleast_1d(over or ()):
         merit = unpolarized(merit)
-    dims = [str(dim) for dim in merit.dims] if over is None else [over] if isinstance(over, str) else list(over)
-    dims = list(dict.fromkeys(dimension_of(merit, dim, alone=False) for dim in dims))
+    asked: Sequence[Hashable] = merit.dims if over is None else [over] if isinstance(over, str) else over
+    dims: list[str] = list(dict.fromkeys(dimension_of(merit, str(name), alone=False) for name in asked))
     if not dims:
         return _loaded(data)
     cost = (-merit if maximize else merit).fillna(np.inf).reset_coords(drop=True)
@@ -109,8 +109,9 @@ def best(data: Data, merit: xr.DataArray, over: str | Sequence[str] | None, maxi
         raise InputError(f"{merit.name} is NaN at every point, so none is best; see `metasweep status`")
     chosen = data.isel({dim: search[dim].variable for dim in dims})
     if not found.all():
-        listed = [name for name, coordinate in data.coords.items() if POINT in dims and coordinate.dims == (POINT,)]
-        names = [name for name in (*dims, *listed) if name in chosen.coords]
+        names: list[Hashable] = [
+            name for name, each in data.coords.items() if name in dims or (POINT in dims and each.dims == (POINT,))
+        ]
         chosen = chosen.assign_coords({name: chosen[name].variable.where(found.variable) for name in names})
     return _loaded(chosen)
 

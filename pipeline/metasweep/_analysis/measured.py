@@ -10,7 +10,7 @@ import numpy as np
 
 from metasweep._errors import InputError
 from metasweep._files import read_text
-from metasweep._materials.cells import Line, read_columns, read_lines, split_lines
+from metasweep._materials.cells import Line, number_in, read_columns, read_lines, split_lines
 from metasweep._materials.headings import SPECTRAL, read_heading
 from metasweep._materials.workbook import is_workbook
 from metasweep._spelling import brief
@@ -47,7 +47,7 @@ class Curve:
 
 def read_measurement(path: Path, columns: str | Sequence[str] | None = None) -> list[Curve]:
     """Each column of values against the nearest spectral column on its left. `columns` replaces the header."""
-    text = "" if is_workbook(path) else read_text(path)
+    text = "" if is_workbook(path) else unicodedata.normalize("NFKC", read_text(path))
     try:
         above, rows = _rows(split_lines(_PERCENT_SIGN.sub("", text)) if text else read_lines(path))
         percent_signs = len(_PERCENT_SIGN.findall(text.split("\n")[rows[0].number - 1])) if text else 0
@@ -61,26 +61,45 @@ def read_measurement(path: Path, columns: str | Sequence[str] | None = None) -> 
 def _rows(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     """The lines above the numbers, and the rows. Settings above and below the table may hold numbers too."""
     runs: list[list[Line]] = [[]]
-    titles: set[str] = set()
-    for line in lines:
-        if line.starts_with_number or (line.is_data and runs[-1]):
+    title = None
+    for number, line in enumerate(lines):
+        if line.starts_with_number or _is_damaged_row(line, lines[max(number - 1, 0) : number + 2]):
             runs[-1].append(line)
-        elif len(runs[-1]) < 2 or not (line.is_comment or line.text in titles):
+        elif line.text != title and (not line.is_comment or _is_header(line)):
             runs.append([])
-            titles.add(line.text)
-    tables = [run for run in runs if sum(row.is_data for row in run) > 1]
-    if not tables:
+            title = line.text
+    rows = max(runs, key=lambda run: sum(row.is_data for row in run))
+    if sum(row.is_data for row in rows) < 2:
         raise InputError("found no rows of numbers; expected columns such as wavelength (nm), R (%)")
-    rows = max(tables, key=len)
-    if others := [run for run in tables if run is not rows and len(run) > 2]:
-        first, second = sorted([rows[0].number, others[0][0].number])
-        raise InputError(f"one table starts on line {first} and another on line {second}; keep one in each file")
+    by_number = {line.number: line for line in lines}
+    for run in (run for run in runs if run is not rows and any(row.is_data for row in run)):
+        upper, lower = sorted([rows, run], key=lambda each: each[0].number)
+        between = by_number.get(upper[-1].number + 1) if lower[0].number == upper[-1].number + 2 else None
+        if len(run) > 2 or (between and not _is_header(between) and len(run[0].cells) == len(rows[0].cells)):
+            raise InputError(
+                f"one table starts on line {upper[0].number} and another on line {lower[0].number}; "
+                "keep one in each file, with no text between its rows"
+            )
     return [line for line in lines if line.number < rows[0].number][-_MOST_LINES_ABOVE:], rows
+
+
+def _is_damaged_row(line: Line, around: list[Line]) -> bool:
+    """Whether a line holds a number and lies next to a row of its width, so that it must not pass for a remark."""
+    if line.is_comment or all(number_in(cell) is None for cell in line.cells) or _is_header(line):
+        return False
+    rows = (row for row in around if abs(row.number - line.number) == 1 and row.starts_with_number)
+    return any(len(row.cells) == len(line.cells) for row in rows)
+
+
+def _is_header(line: Line) -> bool:
+    words = line.text.split()[:50]
+    is_remark = any(number_in(word) is not None for word in words)
+    return any(map(_is_spectral, line.cells[:50] if is_remark else (*line.cells[:50], *words)))
 
 
 def _header(above: list[Line], width: int) -> list[str]:
     """The last line that names a spectral column, with the units in the line below it."""
-    found = None
+    found: tuple[int, list[str]] | None = None
     for number, line in enumerate(above):
         # A header need not have the separator of the numbers.
         marked = line.cells if line.indent is None else re.split(r"\s*[,;\t|]\s*", line.text)

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from shapely.geometry.base import BaseGeometry
 
 import metasweep_solver as kernel
 from metasweep._analysis.figures.legend import Legend
@@ -161,7 +162,7 @@ def _fills(slabs: Sequence[Slab]) -> dict[str, str]:
 
 
 def _draw_copies(
-    axes: Axes, area: shapely.Geometry, places: np.ndarray, fill: Any, alpha: float | None = None
+    axes: Axes, area: BaseGeometry, places: np.ndarray, fill: Any, alpha: float | None = None
 ) -> list[Artist]:
     """An area at each of `places` (m, 2), or a dot if it has no extent."""
     if isinstance(area, shapely.Point):

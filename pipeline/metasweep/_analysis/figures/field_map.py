@@ -5,11 +5,11 @@ import textwrap
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
-import shapely
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.patheffects import withStroke
+from shapely.geometry.base import BaseGeometry
 
 from metasweep._analysis.figures.legend import Legend
 from metasweep._analysis.figures.style import MISSING, fixed_label, styled, units_of, value_label
@@ -22,9 +22,7 @@ _QUANTILE = 0.998
 _SLENDER = 3.5
 
 
-def draw_field(
-    values: xr.DataArray, level: xr.DataArray, plane: str, extent: Extent, borders: shapely.Geometry
-) -> Figure:
+def draw_field(values: xr.DataArray, level: xr.DataArray, plane: str, extent: Extent, borders: BaseGeometry) -> Figure:
     """`values` (up, across) is named for its quantity. `level` is the plane's third coordinate, with its unit."""
     quantity, sizes = str(values.name), abs(values.values[np.isfinite(values.values)])
     greatest, most = (sizes.max(), np.quantile(sizes, _QUANTILE)) if sizes.size else (1, 1)

@@ -43,7 +43,7 @@ def draw_lines(axes: Axes, panel: xr.Dataset, layout: Arrangement, span: float, 
                 for other in range(len(curves))
                 if np.allclose(curves[other]["_values"], values, rtol=0, atol=_HAIR * span + 1e-12, equal_nan=True)
             ]
-            apart = {"linestyle": ""} if layout.scattered else {}
+            apart: dict[str, Any] = {"linestyle": ""} if layout.scattered else {}
             axes.plot(positions, values, label=label, **style | _taking_turns(equal.index(number), len(equal)) | apart)
             handle = key(**style | ({"linestyle": "-"} if len(equal) > 1 else {}) | apart)
         else:

@@ -6,8 +6,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from metasweep._analysis.figures.arrangement import MOST_LINES, arrange, is_numeric
+from metasweep._analysis.figures.arrangement import arrange, is_numeric
 from metasweep._analysis.figures.legend import Legend
 from metasweep._analysis.figures.style import COLOURS, axis_label, fixed_label, value_label
 from metasweep._analysis.selection import variable_of
@@ -15,6 +16,7 @@ from metasweep._analysis.selection import variable_of
 _SHOWN = ("wavelength", "quality_factor")
 # An axis of positive numbers that spans this factor in about even ratios is drawn logarithmic.
 _WIDE = 10
+_MARKERS = "os^"
 
 
 def are_resonances(result: xr.Dataset) -> bool:
@@ -40,18 +42,19 @@ def plot_resonances(result: xr.Dataset, variable: str | None, x: str | None) -> 
     figure, grid = plt.subplots(len(names), figsize=(8, 2.4 + 2.4 * len(names)), sharex=True, squeeze=False)
     legend = Legend()
     for axes, name in zip(grid.flat, names, strict=True):
-        for index, colour in zip(range(shown.sizes["resonance"]), itertools.cycle(COLOURS)):
+        looks = itertools.cycle(itertools.product(_MARKERS, COLOURS))
+        for index, (marker, colour) in zip(range(shown.sizes["resonance"]), looks, strict=False):
             mode = shown.isel(resonance=index)
             values = np.atleast_1d(mode[name].values)
             if not np.isfinite(values).any():
                 continue
             across = np.atleast_1d(mode[along or ("wavelength" if "wavelength" in mode else "resonance")].values)
             across = np.arange(len(values)) if along and not numeric else across
-            (line,) = axes.plot(across, values, "o-" if numeric else "o", color=colour, markersize=4 if numeric else 7)
+            (line,) = axes.plot(across, values, marker + "-" * numeric, color=colour, markersize=5 if numeric else 7)
             if f"{name}_error" in mode:
                 error = np.atleast_1d(mode[f"{name}_error"].values)
                 axes.vlines(across, np.maximum(values - error, values / 10), values + error, colour, linewidth=1)
-            if along and 1 < shown.sizes["resonance"] <= MOST_LINES:
+            if along and 1 < shown.sizes["resonance"] <= len(_MARKERS) * len(COLOURS):
                 legend.curves[f"resonance {shown['resonance'].values[index]}"] = line
         if not axes.lines:
             axes.text(0.5, 0.5, "no resonance", ha="center", transform=axes.transAxes)
@@ -64,6 +67,8 @@ def plot_resonances(result: xr.Dataset, variable: str | None, x: str | None) -> 
         axes.set_xticks(range(shown.sizes[along]), [value_label(label) for label in shown[along]])
     elif along and _is_geometric(shown[along].values):
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(shown[along].values)) < 3 else (1,)))
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     figure.suptitle(fixed_label(shown[names[0]]))
     legend.place(figure)
     return figure

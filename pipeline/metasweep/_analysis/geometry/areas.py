@@ -3,9 +3,10 @@
 import numpy as np
 import shapely
 from matplotlib.path import Path
+from shapely.geometry.base import BaseGeometry
 
 
-def path_of(geometry: shapely.Geometry) -> Path:
+def path_of(geometry: BaseGeometry) -> Path:
     """Holes run against their outlines, so that they stay empty."""
     paths = []
     for part in shapely.get_parts(geometry):

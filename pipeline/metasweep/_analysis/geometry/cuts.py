@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 import metasweep_solver as kernel
 from metasweep._analysis.geometry.solids import solids_of
@@ -32,12 +33,12 @@ class Cut:
     particle that is given by its response is None. Particles of one medium that touch are one area.
     """
 
-    layers: list[tuple[shapely.Geometry, kernel.Medium]]
-    particles: list[tuple[shapely.Geometry, kernel.Medium | None]]
+    layers: list[tuple[BaseGeometry, kernel.Medium]]
+    particles: list[tuple[BaseGeometry, kernel.Medium | None]]
 
-    def borders(self) -> shapely.Geometry:
+    def borders(self) -> BaseGeometry:
         """The outlines of particles, and the interfaces outside them, wherever the medium changes."""
-        regions: dict[object, shapely.Geometry] = {}
+        regions: dict[object, BaseGeometry] = {}
         for area, medium in (*self.layers, *self.particles):
             regions = {name: region.difference(area) for name, region in regions.items()}
             regions[_identity(medium)] = area.union(regions.get(_identity(medium), shapely.Polygon()))
@@ -62,14 +63,14 @@ def cut_through(problem: kernel.Problem, plane: str, offset: float, extent: Exte
     slabs = [(np.inf, 0.0, problem.top)]
     slabs += [(top[2], top[2] - layer.thickness[0], layer.medium) for layer, top in placed]
     slabs += [(-depth, -np.inf, problem.bottom)]
-    layers = []
+    layers: list[tuple[BaseGeometry, kernel.Medium]] = []
     for upper, lower, medium in slabs:
         if plane == "xy" and lower <= offset < upper:
             layers.append((window, medium))
         elif plane != "xy" and min(upper, high[2]) > max(lower, low[2]):
             layers.append((shapely.box(extent[0], max(lower, low[2]), extent[1], min(upper, high[2])), medium))
 
-    particles: list[tuple[shapely.Geometry, kernel.Medium | None]] = []
+    particles: list[tuple[BaseGeometry, kernel.Medium | None]] = []
     for layer, top in placed:
         for solid in (solid for particle in layer.particles for solid in solids_of(particle)):
             middle = top - [0, 0, layer.thickness[0] / 2]
@@ -106,7 +107,7 @@ def depth_of(parts: tuple[kernel.Layer | kernel.Repeat, ...]) -> float:
     return float(thickness_of(parts)[0]) if parts else 0.0
 
 
-def _moved(area: shapely.Geometry, shift: np.ndarray) -> shapely.Geometry:
+def _moved(area: BaseGeometry, shift: np.ndarray) -> BaseGeometry:
     return shapely.transform(area, lambda corners: corners + shift)
 
 
@@ -129,7 +130,7 @@ def _require_few(count: float, what: str) -> None:
         raise InputError(f"the cut spans more than {_MOST_PIECES:,} {what}; give a smaller extent")
 
 
-def _closed(area: shapely.Geometry, hair: float) -> shapely.Geometry:
+def _closed(area: BaseGeometry, hair: float) -> BaseGeometry:
     """Without the cracks that round-off leaves between pieces that touch."""
     return area.buffer(hair, join_style="mitre").buffer(-hair, join_style="mitre")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy.spatial.transform import Rotation
+from shapely.geometry.base import BaseGeometry
 
 import metasweep_solver as kernel
 from metasweep_solver import circumscribing_radius, half_widths, media_of
@@ -29,7 +30,7 @@ class Solid:
     medium: kernel.Medium | None
     is_convex: bool
 
-    def cut(self, frame: np.ndarray, level: float) -> shapely.Geometry:
+    def cut(self, frame: np.ndarray, level: float) -> BaseGeometry:
         """The area in the plane at `level` along `frame[2]`, in the coordinates `frame[:2]`. A face in it counts."""
         places = self.vertices @ frame.T
         height = places[:, 2] - level
@@ -48,10 +49,10 @@ class Solid:
                 segments.append(points[np.argsort(along)].reshape(-1, 2, 2))
         if not segments:
             return shapely.Polygon()
-        lines = shapely.linestrings(np.concatenate(segments))
+        lines = np.asarray(shapely.linestrings(np.concatenate(segments)))
         return shapely.build_area(shapely.union_all(lines[shapely.length(lines) > 0]))
 
-    def shadow(self, frame: np.ndarray) -> shapely.Geometry:
+    def shadow(self, frame: np.ndarray) -> BaseGeometry:
         """The area that it covers when seen along `frame[2]`, in the coordinates `frame[:2]`."""
         places = self.vertices @ frame[:2].T
         if self.is_convex:

@@ -15,9 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 
 import metasweep
-from metasweep._analysis.drawing import draw
+from metasweep._analysis.figures.drawing import draw
+from metasweep._analysis.figures.style import save, styled
 from metasweep._analysis.spectra import solar_spectrum
-from metasweep._analysis.style import save, styled
 
 HERE = Path(__file__).resolve().parent
 EXAMPLES = HERE.parents[1] / "examples"

@@ -25,6 +25,7 @@ from metasweep_solver.observables._fluxes import (
 )
 from metasweep_solver.observables._incoherent import incoherent_response
 from metasweep_solver.observables._multipoles import multipole_strengths
+from metasweep_solver.observables._near_losses import add_near_losses
 from metasweep_solver.particles._tmatrices import pattern_of
 from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
 from metasweep_solver.symmetry._detection import (
@@ -215,12 +216,14 @@ def _by_one_system(
     surroundings: Batch, which: np.ndarray, sheet: Sheet, splitting: Splitting, request: Request
 ) -> Response:
     """For a single sheet, whose point p lies in the `surroundings` numbered `which[p]`."""
-    kept = list[np.ndarray]() if request.multipoles else None
+    kept = list[np.ndarray]() if request.multipoles or sheet.near_losses else None
     leaving = list(outgoing_waves(surroundings, splitting, sheet, which, kept))
     response = _far_field(surroundings, which, splitting, leaving, request)
-    if kept is not None and request.multipoles:
-        multilayer = take(surroundings.multilayer, which)
-        response["multipoles"] = multipole_strengths(multilayer, splitting, {sheet.number: kept}, request.multipoles)
+    if kept is not None:
+        multilayer, multipoles = take(surroundings.multilayer, which), {sheet.number: kept}
+        add_near_losses(response, multilayer, [sheet], splitting, multipoles)
+        if request.multipoles:
+            response["multipoles"] = multipole_strengths(multilayer, splitting, multipoles, request.multipoles)
     return response
 
 
@@ -247,6 +250,7 @@ def _by_q_matrices(batch: Batch, splitting: Splitting, request: Request) -> Resp
         )
         rising = with_partner(rising, splitting).swapaxes(0, 1)
         response["absorbed"] = absorbed_between(rising, response, multilayer.from_below)
+    add_near_losses(response, multilayer, multilayer.sheets, splitting, multipoles)
     if request.multipoles:
         response["multipoles"] = multipole_strengths(multilayer, splitting, multipoles, request.multipoles)
     if request.helicity:

@@ -20,7 +20,7 @@ from metasweep_solver.convergence._methods import (
     without_patterns,
 )
 from metasweep_solver.convergence._rules import beyond_plateau, drops_an_order
-from metasweep_solver.convergence._truncation import converge, highest_g_max, solve_each
+from metasweep_solver.convergence._truncation import converge, highest_g_max, solve_each, solve_embedded
 from metasweep_solver.layers.patterned._probes import kept_orders
 from metasweep_solver.structure._clearances import Clearances, clearances
 from metasweep_solver.structure._lattice import order_sets
@@ -83,7 +83,7 @@ def possible_orders(
                 levels = levels_of(some, request)
                 sets += kept_orders(some.lattice, levels.g_max(levels.top), levels.rows)[0]
             else:
-                sets += order_sets(some.lattice, highest_g_max(some, *rest))[0]
+                sets += order_sets(some.lattice, highest_g_max(some, *rest, request))[0]
     return np.unique(np.concatenate(sets), axis=0)
 
 
@@ -113,16 +113,20 @@ def _by_one(inputs: _Inputs, methods: np.ndarray, request: Request, memo: Memo) 
     if pinned or not methods.any():
         degree = lmax if lmax is not None and has_arrays else np.zeros(size, np.int64)
         radius = g_max if g_max is not None and methods.any() else np.zeros(size)
-        response = solve_each(problem, degree, radius, request, memo)
+        if request.held and has_arrays:
+            response = solve_embedded(problem, near, degree, radius, tolerance, request, memo)
+        else:
+            response = solve_each(problem, degree, radius, request, memo)
         response |= {"lmax": degree, "g_max": radius, "error_estimate": np.zeros(size)}
     elif FOURIER in methods:
         response = converge_patterned(problem, lmax, g_max, tolerance, request, memo)
     else:
         response = converge(problem, near, lmax, g_max, tolerance, request, memo)
+    response.setdefault("element_order", np.zeros(size, np.int64))
     dropped, beyond = np.zeros((2, size), bool)
     if g_max is not None and methods.any():
         dropped = drops_an_order(problem, g_max)
-    if g_max is not None and has_arrays:
+    if g_max is not None and has_arrays and not request.held:
         beyond = beyond_plateau(arrays, response["lmax"], g_max, near.cut_radius)
     return response | {"close_neighbours": near.close_neighbours, "order_dropped": dropped, "beyond_plateau": beyond}
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, slices
 from metasweep_solver.particles._mie import mie_coefficients
+from metasweep_solver.structure._clearances import Clearances
 from metasweep_solver.structure._lattice import ON_THE_CIRCLE, cell_area, order_sets, reciprocal_vectors
 from metasweep_solver.structure._media import largest_wavenumber, signed_tangential, wavenumbers
 from metasweep_solver.structure._problem import (
-    Cylinder,
     Problem,
     Repeat,
     Sphere,
@@ -65,13 +65,22 @@ def lowest_lmax(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
 
 
 def highest_lmax(problem: Problem, lowest: np.ndarray) -> np.ndarray:
-    """Where to give up: the cost becomes too high, or a cylinder's T-matrix too poor; (P,)."""
+    """Where to give up: the cost becomes too high; (P,)."""
     layers = [layer for layer in layers_of(problem.inner) if layer.particles]
     free = max(sum(not own_lmax(particle.shape) for particle in layer.particles) for layer in layers)
     affordable = max(l for l in range(2, _HIGHEST_LMAX + 1, 2) if l <= 4 or free * mode_count(l) <= _MOST_UNKNOWNS)
-    has_edges = any(isinstance(particle.shape, Cylinder) for particle in particles_of(problem.inner))
-    wanted = np.clip(lowest + lowest % 2 + 4, 16, 22) if has_edges else np.maximum(lowest + lowest % 2 + 6, 20)
-    return np.minimum(wanted, affordable)
+    return np.minimum(np.maximum(lowest + lowest % 2 + 6, 20), affordable)
+
+
+def reach_of_orders(
+    k: np.ndarray, near: Clearances, level: np.ndarray, tolerance: np.ndarray, least_tightness: float = 0
+) -> np.ndarray:
+    """The tangential wavenumber up to which orders bridge the gaps in hosts with the wavenumber `k`; all (P,)."""
+    # Over the gap an order decays by exp(-γ gap). The multipoles win back up to exp(γ gap tightness) of that, or less
+    # where their degree is low.
+    tightness, digits = np.clip(near.tightness, least_tightness, 1.5), 2 - np.log(tolerance)
+    decay = np.minimum(digits / np.maximum(1 - tightness, 0), digits + 1.5 * level * tightness) + 0.3 * level
+    return np.minimum(np.hypot(k, decay / np.maximum(near.gap, 1e-6 / k)), plateau_middle(level, near.cut_radius))
 
 
 def most_orders(problem: Problem) -> int:

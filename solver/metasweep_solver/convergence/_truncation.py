@@ -4,14 +4,17 @@ Each point climbs a ladder on which both grow together, and stops when the chang
 converged. Its levels depend on that point alone.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from metasweep_solver._batches import groups
 from metasweep_solver._memo import Memo
-from metasweep_solver._response import Request, Response, efficiencies
-from metasweep_solver._solve import gathered, solve
+from metasweep_solver._response import Request, Response
+from metasweep_solver._solve import TOTALS, gathered
+from metasweep_solver.convergence._element_order import choose_order, measured, usual_order
+from metasweep_solver.convergence._embedding import Embedding, embeddings, solve_each
 from metasweep_solver.convergence._rules import (
     highest_lmax,
     host_wavenumber,
@@ -19,13 +22,16 @@ from metasweep_solver.convergence._rules import (
     most_orders,
     plateau_degree,
     plateau_middle,
+    reach_of_orders,
 )
-from metasweep_solver.particles._null_field import EDGE_REMAINDER
+from metasweep_solver.particles.revolution._responses import remembering
 from metasweep_solver.structure._clearances import Clearances
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import signed_tangential
-from metasweep_solver.structure._problem import Cylinder, Problem, particles_of, take
+from metasweep_solver.structure._problem import Problem, particles_of, take
 from metasweep_solver.structure._shapes import own_lmax
+
+__all__ = ["converge", "embedded", "highest_g_max", "level_of", "solve_each", "solve_embedded"]
 
 _STEP = 2
 
@@ -42,7 +48,11 @@ class _Ladder:
     tangential: np.ndarray
     g_limit: np.ndarray
     tolerance: np.ndarray
-    clearances: Clearances
+    embedding: Embedding
+
+    @property
+    def clearances(self) -> Clearances:
+        return self.embedding.others
 
     def lmax(self, level: np.ndarray) -> np.ndarray:
         return level if self.fixed_lmax is None else self.fixed_lmax
@@ -52,16 +62,28 @@ class _Ladder:
         if self.fixed_g_max is not None:
             return self.fixed_g_max, np.ones(len(level))
         near = self.clearances
-        # Over the gap an order decays by exp(-γ gap). The multipoles win back up to exp(γ gap tightness) of that,
-        # or less where their degree is low.
-        tightness = np.minimum(near.tightness, 1.5) if self.fixed_lmax is None else np.clip(near.tightness, 1, 1.5)
-        digits = 2 - np.log(self.tolerance)
-        decay = np.minimum(digits / np.maximum(1 - tightness, 0), digits + 1.5 * level * tightness) + 0.3 * level
-        evanescent = np.hypot(self.wavenumber, decay / np.maximum(near.gap, 1e-3 / self.g_limit)) + self.tangential
-        wanted = np.minimum(evanescent, plateau_middle(level, near.cut_radius))
+        reach = reach_of_orders(self.wavenumber, near, level, self.tolerance, self.fixed_lmax is not None)
+        wanted = np.minimum(reach + self.tangential, plateau_middle(level, near.cut_radius))
+        wanted = np.maximum(wanted, self.embedding.least_g_max(level, self.lmax(level), self.tolerance))
         # Under the limit too, g_max keeps growing, so that the changes still show what the orders add.
         allowed = np.minimum(wanted, self.g_limit * np.sqrt(level / self.top))
-        return np.maximum(allowed, 1.002 * (self.wavenumber + self.tangential)), np.maximum(wanted / allowed, 1)
+        least = (1.4 if self.embedding.windowed else 1.002) * self.wavenumber + 1.002 * self.tangential
+        return np.maximum(
+            allowed, np.minimum(least, np.maximum(wanted, 1.002 * (self.wavenumber + self.tangential)))
+        ), np.maximum(wanted / allowed, 1)
+
+    def solve(
+        self, level: np.ndarray, order: np.ndarray, request: Request, memo: Memo, runner_up: bool = False
+    ) -> Response:
+        """The response at a level, with its "lmax", "g_max", "element_order" and "shortfall"."""
+        lmax, (g_max, shortfall) = self.lmax(level), self.g_max(level)
+        response = self.embedding.solve(lmax, g_max, self.tolerance, order, request, memo, runner_up)
+        return response | {
+            "lmax": lmax.copy(),
+            "g_max": g_max.copy(),
+            "element_order": order.copy(),
+            "shortfall": shortfall,
+        }
 
     def slowest_rate(self) -> np.ndarray:
         """A ratio of successive changes below which a small change is taken for chance; (P,)."""
@@ -70,9 +92,8 @@ class _Ladder:
         return np.where(self.clearances.cut_radius > 0, 0.5, 0.04 + 0.36 * rate)
 
 
-def _ladder(
-    problem: Problem, near: Clearances, lmax: np.ndarray | None, g_max: np.ndarray | None, tolerance: np.ndarray
-) -> _Ladder:
+def _ladder(embedding: Embedding, lmax: np.ndarray | None, g_max: np.ndarray | None, tolerance: np.ndarray) -> _Ladder:
+    problem, near = embedding.problem, embedding.others
     assert problem.lattice is not None
     own = [own_lmax(particle.shape) for particle in particles_of(problem.inner)]
     wavenumber, tangential = host_wavenumber(problem), np.abs(signed_tangential(problem))
@@ -83,6 +104,7 @@ def _ladder(
     if lmax is None:
         needed = plateau_degree(wavenumber + tangential if g_max is None else g_max, near.cut_radius)
         start = np.maximum(lowest_lmax(problem, tolerance), np.where(is_cut, np.maximum(needed, 8), 0))
+        start = np.maximum(start, 4 if embedding.windowed else 2)
         top = highest_lmax(problem, start)
         start = np.minimum(start + start % 2, np.maximum(top - 2 * _STEP, 2))
         start = np.maximum(start, max(degree or 0 for degree in own))
@@ -91,28 +113,63 @@ def _ladder(
         start = np.where(is_cut, np.maximum(lmax - 3 * _STEP, lmax % 2), lmax)
         top = np.where(is_cut, np.maximum(lmax, start + _STEP), lmax + 8 * _STEP)
     g_limit = np.sqrt(4 * np.pi * most_orders(problem) / cell_area(problem.lattice))
-    return _Ladder(start, top, lmax, g_max, wavenumber, tangential, g_limit, tolerance, near)
+    return _Ladder(start, top, lmax, g_max, wavenumber, tangential, g_limit, tolerance, embedding)
 
 
-def highest_g_max(problem: Problem, near: Clearances, lmax: np.ndarray | None, tolerance: np.ndarray) -> np.ndarray:
+def _ladders(
+    problem: Problem,
+    near: Clearances,
+    lmax: np.ndarray | None,
+    g_max: np.ndarray | None,
+    tolerance: np.ndarray,
+    request: Request,
+) -> Iterator[tuple[np.ndarray, _Ladder]]:
+    for points, embedding in embeddings(problem, near, request, with_images=g_max is None):
+        yield points, _ladder(embedding, *take((lmax, g_max, tolerance), points))
+
+
+def highest_g_max(
+    problem: Problem, near: Clearances, lmax: np.ndarray | None, tolerance: np.ndarray, request: Request = TOTALS
+) -> np.ndarray:
     """The most that `converge` may choose; (P,)."""
-    ladder = _ladder(problem, near, lmax, None, tolerance)
-    return ladder.g_max(ladder.top)[0]
+    ladders = _ladders(problem, near, lmax, None, tolerance, request)
+    return gathered(problem.size, ((p, {"g_max": ladder.g_max(ladder.top)[0]}) for p, ladder in ladders))["g_max"]
 
 
-def solve_each(
-    problem: Problem, lmax: np.ndarray, g_max: np.ndarray, request: Request, memo: Memo, runner_up: bool = False
+def level_of(problem: Problem, near: Clearances, tolerance: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lmax and g_max, each (P,), of the level that lies so many steps above the first, or else of the last."""
+    lmax, g_max = np.zeros(problem.size, np.int64), np.zeros(problem.size)
+    for points, ladder in _ladders(problem, near, None, None, tolerance, TOTALS):
+        level = np.minimum(ladder.start + step * _STEP, ladder.top)
+        lmax[points], g_max[points] = ladder.lmax(level), ladder.g_max(level)[0]
+    return lmax, g_max
+
+
+def solve_embedded(
+    problem: Problem,
+    near: Clearances,
+    lmax: np.ndarray,
+    g_max: np.ndarray,
+    tolerance: np.ndarray,
+    request: Request,
+    memo: Memo,
+    order: np.ndarray | None = None,
 ) -> Response:
-    """`solve`, with an `lmax` (P,) for each point."""
-    kinds = groups([lmax])
-    if len(kinds) == 1:
-        return solve(problem, int(lmax[0]), g_max, request, memo, runner_up)
-    parts = ((p, solve(take(problem, p), int(lmax[p[0]]), g_max[p], request, memo, runner_up)) for p in kinds)
+    """The response at one truncation by the methods of `converge`, by default with generous elements."""
+    settings = (lmax, g_max, tolerance, usual_order(problem, tolerance) + 1 if order is None else order)
+    parts = ((p, each.solve(*take(settings, p), request, memo)) for p, each in embeddings(problem, near, request))
     return gathered(problem.size, parts)
 
 
-def _measured(response: Response) -> np.ndarray:
-    return np.concatenate([efficiencies(response, "reflected"), efficiencies(response, "transmitted")], axis=1)
+def embedded(
+    problem: Problem, near: Clearances, response: Response, tolerance: np.ndarray, request: Request, with_images: bool
+) -> Problem:
+    """For one point, the problem whose solution `converge` gave as its `response`, with any block of bodies unrolled.
+
+    `with_images` says that g_max was not pinned.
+    """
+    ((_, embedding),) = embeddings(problem, near, request, with_images)
+    return embedding.at(response["lmax"], response["g_max"], tolerance, response["element_order"])
 
 
 def converge(
@@ -124,39 +181,47 @@ def converge(
     request: Request,
     memo: Memo,
 ) -> Response:
-    """The response at each point's best level, with its "lmax", "g_max" and "error_estimate" in R and T."""
-    ladder = _ladder(problem, near, lmax, g_max, tolerance)
-    points, level = np.arange(problem.size), ladder.start
-    best: Response = {}
-    previous = change = remembered = np.empty(0)
-    for climbed in range(int((ladder.top - ladder.start).max()) // _STEP + 1):
-        here = take(ladder, points)
-        degree, (radius, shortfall) = here.lmax(level), here.g_max(level)
-        response = solve_each(take(problem, points), degree, radius, request, memo)
-        values, rate, is_cut = _measured(response), here.slowest_rate(), here.clearances.cut_radius > 0
-        if climbed == 0:
-            change = remembered = estimate = np.full(len(points), np.inf)
-        else:
-            earlier, change = change, np.abs(values - previous).max(axis=1)
-            remembered = change if climbed == 1 else np.maximum(change, rate * remembered)
-            estimate = remembered * _remainder(change, earlier, rate, is_cut) * shortfall**3
-            estimate[np.isnan(estimate)] = np.inf
-        response |= {"lmax": degree.copy(), "g_max": radius.copy(), "error_estimate": estimate.copy()}
-        if best:
-            # A later level is the better one unless its estimate is clearly worse.
-            better = (estimate <= 3 * best["error_estimate"][points]) & np.isfinite(values).all(axis=1)
-            for name, found in response.items():
-                best[name][points[better]] = found[better]
-        else:
-            best = response
-        # On a plateau the changes scatter, so that a single one says little.
-        unsure = (estimate > 0.7 * here.tolerance) | (is_cut & (climbed < 2))
-        going = unsure & (level + _STEP <= here.top) & np.isfinite(values).all(axis=1)
-        points, level, previous = points[going], level[going] + _STEP, values[going]
-        change, remembered = change[going], remembered[going]
-        if not len(points):
+    """The response at each point's best level, with its "lmax", "g_max", "element_order" and "error_estimate"."""
+    ladders, memo = _ladders(problem, near, lmax, g_max, tolerance, request), remembering(memo)
+    return gathered(problem.size, ((points, _climb(ladder, request, memo)) for points, ladder in ladders))
+
+
+def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
+    def at_start(points: np.ndarray, order: np.ndarray) -> Response:
+        return take(ladder, points).solve(ladder.start[points], order, request, memo)
+
+    points, level, tolerance = np.arange(len(ladder.start)), ladder.start, ladder.tolerance
+    if ladder.embedding.has_elements:
+        best, of_elements = choose_order(at_start, usual_order(ladder.embedding.problem, tolerance), tolerance)
+    else:
+        best, of_elements = at_start(points, np.zeros(len(points), np.int64)), np.zeros(len(points))
+    # What the elements have used of the tolerance is not left for the truncation.
+    allowed = np.clip(0.95 * tolerance - of_elements, 0.3 * tolerance, 0.7 * tolerance)
+    previous = first = measured(best)
+    best["error_estimate"], change = np.full((2, len(points)), np.inf)
+    remembered, going = change, np.isfinite(first).all(axis=1)
+    for climbed in itertools.count(1):
+        going &= level + _STEP <= ladder.top[points]
+        if not going.any():
             break
-    best["error_estimate"] += _tmatrix_effect(problem, best, memo)
+        points, level, previous, earlier, remembered = take(
+            (points, level + _STEP, previous, change, remembered), going.nonzero()[0]
+        )
+        here = take(ladder, points)
+        response = here.solve(level, best["element_order"][points], request, memo)
+        values, rate, is_cut = measured(response), here.slowest_rate(), here.clearances.cut_radius > 0
+        change, previous = np.abs(values - previous).max(axis=1), values
+        remembered = change if climbed == 1 else np.maximum(change, rate * remembered)
+        estimate = remembered * _remainder(change, earlier, rate, is_cut) * response["shortfall"] ** 3
+        response["error_estimate"] = estimate = np.where(np.isnan(estimate), np.inf, estimate)
+        # A later level is the better one unless its estimate is clearly worse.
+        better = (estimate <= 3 * best["error_estimate"][points]) & np.isfinite(values).all(axis=1)
+        for name, found in response.items():
+            best[name][points[better]] = found[better]
+        # On a plateau the changes scatter, so that a single one says little.
+        going = ((estimate > allowed[points]) | (is_cut & (climbed < 2))) & np.isfinite(values).all(axis=1)
+    del best["shortfall"]
+    best["error_estimate"] += of_elements + _null_field_effect(ladder, best, memo)
     return best
 
 
@@ -168,16 +233,13 @@ def _remainder(change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut
     return np.where(np.isinf(earlier), 3 + 50 * rate, geometric)
 
 
-def _tmatrix_effect(problem: Problem, best: Response, memo: Memo) -> np.ndarray:
+def _null_field_effect(ladder: _Ladder, best: Response, memo: Memo) -> np.ndarray:
     """How much R and T may be off because the null-field method's T-matrices are."""
-    effect = np.zeros(problem.size)
-    shapes = [particle.shape for particle in particles_of(problem.inner)]
+    effect = np.zeros(len(ladder.start))
     points = np.flatnonzero(best["tmatrix_error"] > 1e-12)
     if len(points):
-        runner_up = solve_each(
-            take(problem, points), best["lmax"][points], best["g_max"][points], Request(), memo, True
-        )
-        factor = EDGE_REMAINDER if any(isinstance(shape, Cylinder) for shape in shapes) else 2
-        effect[points] = factor * np.abs(_measured(runner_up) - _measured(best)[points]).max(axis=1)
+        settings = take((best["lmax"], best["g_max"], ladder.tolerance, best["element_order"]), points)
+        runner_up = take(ladder.embedding, points).solve(*settings, TOTALS, memo, True)
+        effect[points] = 2 * np.abs(measured(runner_up) - measured(best)[points]).max(axis=1)
         effect += best["tmatrix_error"]  # The difference can vanish by chance at a point where the error does not.
     return np.where(np.isnan(effect), np.inf, effect)

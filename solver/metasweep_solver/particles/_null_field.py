@@ -17,10 +17,6 @@ from metasweep_solver.waves._bessel import radial_functions
 
 _SIGNS = np.array([1, -1])
 
-# At an edge the series converges only like degree^(-2/3). A cylinder's runner_up lies six degrees below the best, which
-# is near 24, so what is still missing is this many times the difference between the two.
-EDGE_REMAINDER = 4.7
-
 
 @dataclass(frozen=True)
 class Body:
@@ -164,8 +160,6 @@ def null_field_blocks(
     with np.errstate(all="ignore"):
         integrals = _Integrals(body, inside, outside, contrast, top)
         best, runner_up, error = _best_degree(integrals, lmax, top)
-        if body.is_cylinder:
-            runner_up = min(runner_up, max(best - 6, lmax))
         weight = np.tile(outside**2, lmax)[:, None]
         blocks = {}
         for m in range(lmax + 1):

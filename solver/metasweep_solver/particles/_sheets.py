@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._memo import Memo
+from metasweep_solver.particles._embedded import EmbeddedLayer, NearLoss, embedded_tmatrices
 from metasweep_solver.particles._tmatrices import TMatrices, tmatrices
 from metasweep_solver.particles._window import Window
 from metasweep_solver.structure._problem import Layer, Problem, arrays_of
@@ -23,7 +24,7 @@ class Sheet:
     positions: np.ndarray
     tmatrices: tuple[TMatrices, ...]
     window: Window | None = None
-    near_losses: tuple = ()
+    near_losses: tuple[NearLoss, ...] = ()
 
     @property
     def lmaxes(self) -> tuple[int, ...]:
@@ -44,5 +45,10 @@ def sheet_of(problem: Problem, layer: Layer, number: int, host: int, lmax: int, 
     """Compute the T-matrices of one of the problem's layers, or their second-best values."""
     positions = np.stack([particle.position for particle in layer.particles], axis=1)
     positions[:, :, 2] -= plane_of(layer)[:, None]
-    matrices = (tmatrices(particle, layer.medium, problem.k0, lmax, memo) for particle in layer.particles)
-    return Sheet(number, host, positions, tuple(each.runner_up() if runner_up else each for each in matrices))
+    if isinstance(layer, EmbeddedLayer):
+        window, (matrices, losses) = layer.window, embedded_tmatrices(layer, problem.k0, lmax, memo)
+    else:
+        window, losses = None, ()
+        matrices = [tmatrices(particle, layer.medium, problem.k0, lmax, memo) for particle in layer.particles]
+    chosen = tuple(each.runner_up() if runner_up else each for each in matrices)
+    return Sheet(number, host, positions, chosen, window, losses)

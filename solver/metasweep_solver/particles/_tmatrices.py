@@ -11,8 +11,11 @@ from metasweep_solver._memo import Memo, forgetful
 from metasweep_solver.particles._dipoles import dipole_tmatrices
 from metasweep_solver.particles._mie import mie_coefficients
 from metasweep_solver.particles._null_field import Body, null_field_blocks
+from metasweep_solver.particles.revolution._bodies import finished, free_tmatrix, in_free_space
+from metasweep_solver.particles.revolution._responses import remembering, sufficient_orders
 from metasweep_solver.structure._media import impedance, wavenumbers
 from metasweep_solver.structure._problem import (
+    Axial,
     Cylinder,
     Medium,
     Molecule,
@@ -73,7 +76,7 @@ def _spherical_pattern(lmax: int) -> Pattern:
 
 
 @functools.cache
-def _axial_pattern(lmax: int) -> Pattern:
+def axial_pattern(lmax: int) -> Pattern:
     s, l, m = mode_labels(lmax)
     sizes = 2 * (lmax + 1 - np.maximum(abs(np.arange(-lmax, lmax + 1)), 1))
     start = np.cumsum(sizes**2) - sizes**2
@@ -90,21 +93,38 @@ def pattern_of(particle: Particle, lmax: int) -> Pattern:
     """The pattern that `tmatrices` gives the particle."""
     if isinstance(particle.shape, Sphere):
         return _spherical_pattern(lmax)
-    if isinstance(particle.shape, Cylinder | Spheroid) and not particle.rotation[:, 1].any():
-        return _axial_pattern(lmax)
+    if isinstance(particle.shape, Axial) and not particle.rotation[:, 1].any():
+        return axial_pattern(lmax)
     return _dense_pattern(min(lmax, own_lmax(particle.shape) or lmax))
 
 
-def tmatrices(particle: Particle, host: Medium, k0: np.ndarray, lmax: int, memo: Memo = forgetful) -> TMatrices:
-    """The particle's T-matrices in the frame of the stack, up to `lmax` or the shape's own order if that is lower."""
-    first, index = distinct(arrays_of((particle.shape, host, k0)))
-    shape, host, k0 = take((particle.shape, host, k0), first)
+def tmatrices(
+    particle: Particle,
+    host: Medium,
+    k0: np.ndarray,
+    lmax: int,
+    memo: Memo = forgetful,
+    order: np.ndarray | None = None,
+    only_odd: bool = False,
+) -> TMatrices:
+    """The particle's T-matrices in the frame of the stack, up to `lmax` or the shape's own order if that is lower.
+
+    With an `order` (P,), a body of revolution is solved by finite elements of that order, whose error the caller finds.
+    These may leave out the even m, if `only_odd` ones are excited.
+    """
+    first, index = distinct(arrays_of((particle.shape, host, k0, order)))
+    shape, host, k0, order = take((particle.shape, host, k0, order), first)
     errors, runner_ups = np.zeros(len(first)), None
     match shape:
+        case _ if isinstance(shape, Axial) and (order is not None or not isinstance(shape, Cylinder | Spheroid)):
+            pattern, (values, errors) = (
+                axial_pattern(lmax),
+                _element_values(shape, host, k0, lmax, memo, order, only_odd),
+            )
         case Sphere():
             pattern, values = _spherical_pattern(lmax), mie_coefficients(shape, host, k0, lmax)
         case Cylinder() | Spheroid():
-            pattern = _axial_pattern(lmax)
+            pattern = axial_pattern(lmax)
             packed = _null_field_values(shape, host, k0, lmax, memo)
             errors, values, runner_ups = packed[:, 0].real, *np.split(packed[:, 1:], 2, axis=1)
         case Molecule():
@@ -115,9 +135,18 @@ def tmatrices(particle: Particle, host: Medium, k0: np.ndarray, lmax: int, memo:
             kept = mode_index(given, *mode_labels(pattern.lmax))
             values = shape.matrices[shape.index[:, None, None], kept[:, None], kept]
     upright = TMatrices(pattern, values.reshape(len(first), -1), errors, runner_ups, index)
-    if isinstance(shape, Sphere) or not particle.rotation[:, 1 if runner_ups is not None else slice(None)].any():
+    if isinstance(shape, Sphere) or not particle.rotation[:, 1 if isinstance(shape, Axial) else slice(None)].any():
         return upright
     return _rotated(upright, particle.rotation)
+
+
+def _element_values(
+    shape: Axial, host: Medium, k0: np.ndarray, lmax: int, memo: Memo, order: np.ndarray | None, only_odd: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each point the values, and their error if no `order` is given."""
+    lones, memo = in_free_space(shape, host, k0), remembering(memo)
+    orders, errors = sufficient_orders(lones, lmax, memo) if order is None else (order.tolist(), [0.0] * len(k0))
+    return finished(lones, orders, [free_tmatrix] * len(k0), lmax, memo, only_odd), np.array(errors)
 
 
 def _null_field_values(shape: Cylinder | Spheroid, host: Medium, k0: np.ndarray, lmax: int, memo: Memo) -> np.ndarray:
@@ -130,7 +159,7 @@ def _null_field_values(shape: Cylinder | Spheroid, host: Medium, k0: np.ndarray,
     first, index = distinct([keys])
 
     def compute(rows: np.ndarray) -> np.ndarray:
-        packed = np.zeros((len(rows), 1 + 2 * _axial_pattern(lmax).width), complex)
+        packed = np.zeros((len(rows), 1 + 2 * axial_pattern(lmax).width), complex)
         for row, point in zip(packed, first[rows], strict=True):
             body = Body(is_cylinder, *keys[point, -2:].tolist())
             if body.across == 0 or body.along == 0 or (*optics[point, 2:],) == (*optics[point, :2], 1):

@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from metasweep_solver.particles._cross_sections import mean_cross_sections
+from metasweep_solver.observables._cross_sections import mean_cross_sections
 from metasweep_solver.particles._mie import mie_coefficients
 from metasweep_solver.particles._tmatrices import isolated_tmatrices
 from metasweep_solver.structure._media import wavenumbers

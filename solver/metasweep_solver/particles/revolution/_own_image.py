@@ -1,0 +1,142 @@
+"""A lone body's response as a T-matrix for a sheet whose orders are weighted by a window w.
+
+The weighted orders return W_own = (A / 4π²) ∫ w F d²q to the particle that sent them, beside the images of its
+neighbours. D has that image in it already, so T = (1 + D W_own)⁻¹ D takes it out again. Matrices are (m, 2 lmax,
+2 lmax) for some m ≥ 0, with the modes by degree from l = 1, then by helicity, and 0 where l < m.
+"""
+
+import functools
+
+import numpy as np
+
+from metasweep_solver.particles._window import descent
+from metasweep_solver.particles.revolution._lone import Lone
+from metasweep_solver.particles.revolution._spectrum import Spectrum, norms
+
+# The window of one point: where it begins to fall, where it ends, and its sharpness.
+Taper = tuple[float, float, float]
+
+_gauss = functools.cache(np.polynomial.legendre.leggauss)
+
+
+def _panels(corners: list[complex] | np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights along a broken line."""
+    (nodes, weights), halves = _gauss(count), np.diff(corners)[:, None] / 2
+    return (np.array(corners[:-1])[:, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+
+
+def _window(q: np.ndarray, taper: Taper) -> np.ndarray:
+    flat, edge, sharpness = taper
+    return descent((2 * q - flat - edge) / (edge - flat), sharpness)
+
+
+def _path(lone: Lone, taper: Taper, lmax: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes q and weights w q dq / 2π, on a path that passes below the branch points and the poles of guided modes."""
+    flat, edge, sharpness = taper
+    depth, count = min((edge - flat) / 4, 0.4 * flat), 6 + int(sharpness / 3) + lmax // 4
+    # It sinks at the angle of the complex coordinates, so that both take the same poles for outgoing.
+    corner, lowest = depth * (1 / 0.7 - 1j), np.abs(lone.k[:-1]).min()
+    sinking = corner * 2.5 ** np.arange(-max(int(np.log(abs(corner) / lowest) / np.log(2.5) + 0.7), 0), 1)
+    level = np.linspace(corner, flat - 1j * depth, int((flat - corner.real) / (2.5 * depth)) + 2)
+    plain = _panels([0, *sinking, *level[1:]], count - 2)
+    falling = _panels([level[-1], (flat + edge) / 2 - 1j * depth, edge], count + 2)
+    # Where w changes from 1 to a polynomial, the path must touch the real axis. It goes up and comes down again.
+    spur = _panels([flat, level[-1]], count // 2)
+    q, weights = map(np.concatenate, zip(plain, falling, spur, strict=True))
+    window = _window(q[len(plain[0]) :], taper)
+    window[len(falling[0]) :] -= 1
+    return q, weights * q * np.append(np.ones(len(plain[0])), window) / (2 * np.pi)
+
+
+def own_image(lone: Lone, taper: Taper, ms: range, lmax: int) -> np.ndarray:
+    """W_own."""
+    q, weights = _path(lone, taper, lmax)
+    spectrum, count = Spectrum(lone, q), len(ms)
+    angular = spectrum.angular(ms, lmax)
+    returning = (
+        spectrum.returning().reshape(-1, 2, 2, 2, 2) * (weights[:, None] * spectrum.strengths())[:, None, None, None]
+    )
+    # As [arriving helicity, sent helicity, m, l, arriving direction, q].
+    factors = returning.transpose(3, 2, 4, 1, 0)[:, :, :, None, None]
+    arriving = factors[0] * angular[:, :, :, :1] + factors[1] * angular[:, :, :, 1:]
+    image = angular.reshape(2, 1, count, lmax, -1) @ arriving.reshape(2, 2, count, lmax, -1).mT
+    image *= np.outer(norms(lmax), norms(lmax).conj())
+    return image.transpose(2, 3, 0, 4, 1).reshape(count, 2 * lmax, 2 * lmax)
+
+
+def balance_of(response: np.ndarray) -> np.ndarray:
+    """√|D_ii D_jj|, which the entries of all degrees are about as large as, and the entries of W as small."""
+    roots = np.sqrt(np.abs(response.diagonal(0, 1, 2)))
+    roots[roots == 0] = 1
+    return roots[:, :, None] * roots[:, None]
+
+
+def without_image(response: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """T from D and W_own."""
+    balance = balance_of(response)
+    scaled = response / balance
+    return np.linalg.solve(np.eye(scaled.shape[1]) + scaled @ (image * balance), scaled) * balance
+
+
+def conserving(tmatrix: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """The nearest T-matrix for which 1 + 2T is unitary, as it is where nothing absorbs.
+
+    The little that the elements and the truncation lose would otherwise damp a sharp resonance of the lattice.
+    """
+    k = np.tile(k.real, tmatrix.shape[1] // 2)
+    tmatrix = tmatrix * k / k[:, None]
+    for _ in range(3):
+        excess = tmatrix + tmatrix.conj().mT + 2 * tmatrix.conj().mT @ tmatrix
+        tmatrix = tmatrix - excess / 2 - tmatrix @ excess
+    return tmatrix * k[:, None] / k
+
+
+def near_losses(
+    lone: Lone,
+    taper: Taper,
+    ms: range,
+    planes: list[tuple[float, bool]],
+    response: np.ndarray,
+    absorption: np.ndarray,
+    image: np.ndarray,
+) -> np.ndarray:
+    """The power that the near field takes through `planes` (height, is above), beyond what the weighted orders carry.
+
+    It is a form (planes, m, 2 lmax, 2 lmax) over the multipoles p. `response` is D with more rows than columns, so
+    that it gives the higher multipoles that come with p, and these the plane waves up to q r = rows / 3. What the
+    body gives off beyond that follows from the balance of energy, and is shared out as the last such waves are.
+    """
+    (count, rows, size), (flat, edge, _) = response.shape, taper
+    lmax, balance = size // 2, balance_of(response[:, :size])
+    inverse = np.linalg.pinv(response[:, :size] / balance, 1e-9) / balance
+    extended = response @ inverse
+    extended[:, :size] = np.eye(size) * (response[:, :size].diagonal(0, 1, 2) != 0)[:, None]
+    known = max(rows / (6 * lone.radius), flat)
+    q, weights = _panels(np.unique([min(lone.k[lone.host].real.max(), flat), flat, known, edge]), 10 + lmax // 2)
+    weights, window = weights * q / (2 * np.pi), _window(np.clip(q, flat, edge), taper)
+    spectrum = Spectrum(lone, np.append(q, 1.3 * known) + 0j)
+    # As [m, q, direction, helicity, mode], for the whole source and for its multipoles up to lmax.
+    emitted = spectrum.angular(ms, rows // 2)[..., :-1] * norms(rows // 2).conj()[:, None, None]
+    emitted *= spectrum.strengths()[:-1].T[:, None, None, None]
+    whole = emitted.reshape(2, count, rows // 2, -1).mT @ np.moveaxis(extended.reshape(count, -1, 2, size), 2, 0)
+    whole = whole.reshape(2, count, 2, len(q), size).transpose(1, 3, 2, 0, 4)
+    cut = emitted[:, :, :lmax].transpose(1, 4, 3, 0, 2)[..., None] * np.eye(2)[:, None]
+    sent = np.concatenate([whole[:, q < known], cut.reshape(whole.shape)[:, q < edge]], axis=1).reshape(
+        count, -1, 4, size
+    )
+    nodes = np.concatenate([np.flatnonzero(q < known), np.flatnonzero(q < edge)])
+    weights = np.concatenate([weights[q < known], -(weights * window)[q < edge]])[:, None, None]
+
+    low, high = lone.extent
+    outside = [(max(height, high) if is_above else min(height, low), is_above) for height, is_above in planes]
+    fluxes = [spectrum.flux(*plane) for plane in outside]
+    fluxes.append(spectrum.flux(high, True) + spectrum.flux(low, False))
+    adjoint = sent.reshape(count, -1, size).conj().mT
+    forms = np.stack([adjoint @ ((flux[nodes] * weights) @ sent).reshape(count, -1, size) for flux in fluxes])
+    k, impedance = lone.k[lone.host], lone.impedance[lone.host]
+    shares = np.array([flux[-1].trace().real for flux in fluxes])
+    if (np.abs(k.imag) > 1e-5 * np.abs(k)).any() or not shares[-1] > 0:
+        return forms[:-1]
+    taken = -(inverse + image + np.eye(size)) / (impedance.real * np.tile(k.real, lmax)[:, None] ** 2)
+    rest = (taken + taken.conj().mT) / 2 - inverse.conj().mT @ absorption @ inverse - forms[-1]
+    return forms[:-1] + np.clip(shares[:-1] / shares[-1], 0, 1)[:, None, None, None] * rest

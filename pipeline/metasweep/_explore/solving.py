@@ -12,6 +12,7 @@ from metasweep._cluster.progress import show_progress
 from metasweep._compute.in_process import require_room, warn
 from metasweep._compute.job import Job
 from metasweep._explore.engines import open_engine
+from metasweep._layout import FAILED
 from metasweep._study import StudyLike, resolve
 
 
@@ -44,13 +45,13 @@ def solve(
     resolved = resolve(study, at=at)
     require_room(resolved.points)
     job = Job(resolved)
-    if at is None:
-        job.check_possible()
     warn(job.warnings)
     with open_engine(client, cache) as engine:
         start = time.perf_counter()
         with show_progress(resolved.points, 0, progress) as bar:
             computed = engine.compute(job, lambda points: bar.advance(points, time.perf_counter() - start))
+        if at is None and (computed.arrays["status"] == FAILED).all():
+            job.check_possible()
         result, doubts = engine.result(job, computed)
     warn(doubts)
     return result

@@ -39,9 +39,15 @@ _FUNCTIONS: Mapping[str, np.ufunc] = {
     )
     for name in names
 } | {"min": np.minimum, "max": np.maximum, "round": np.rint}
+_REAL_ONLY = {
+    function
+    for function in (*_OPERATORS.values(), *_FUNCTIONS.values())
+    if not any(signature.startswith("D") for signature in function.types)
+}
 _BRANCHED = (np.sqrt, np.log, np.log10, np.power)
 
 
+@functools.lru_cache(1024)
 def parse(text: str) -> ast.expr:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(f"the expression is too long; the limit is {limits.EXPRESSION_LENGTH} characters")
@@ -64,7 +70,7 @@ def evaluate(node: ast.expr, lookup: Callable[[str], Field], *, complex_roots: b
     def apply(function: np.ufunc, *arguments: Field) -> Field:
         if complex_roots and function in _BRANCHED:
             return combine(functools.partial(_on_principal_branch, function), *arguments)
-        if not any(signature.startswith("D") for signature in function.types):
+        if function in _REAL_ONLY:
             arguments = tuple(combine(real_or_nan, argument) for argument in arguments)
         return combine(function, *arguments)
 
@@ -72,8 +78,10 @@ def evaluate(node: ast.expr, lookup: Callable[[str], Field], *, complex_roots: b
         match node:
             case ast.Constant(value=int() | float() | complex() as value) if not isinstance(value, bool):
                 return constant(math.inf if isinstance(value, int) and value.bit_length() > 1023 else value)
-            case ast.Name() | ast.Attribute(value=ast.Name()):
-                return lookup(ast.unparse(node))
+            case ast.Name(name):
+                return lookup(name)
+            case ast.Attribute(ast.Name(axis), column):
+                return lookup(f"{axis}.{column}")
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], visit(operand))
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -114,8 +122,10 @@ def _on_principal_branch(function: np.ufunc, first: np.ndarray, *others: np.ndar
 def units_of_names(node: ast.expr, unit: str | None) -> Iterator[tuple[str, str]]:
     """The names whose unit follows from that of the whole expression, or from their use as an angle."""
     match node:
-        case ast.Name() | ast.Attribute() if unit:
-            yield ast.unparse(node), unit
+        case ast.Name(name) if unit:
+            yield name, unit
+        case ast.Attribute(ast.Name(axis), column) if unit:
+            yield f"{axis}.{column}", unit
         case ast.Call(ast.Name("radians"), [angle]):
             yield from units_of_names(angle, DEGREES)
         case ast.BinOp(left, ast.Mult() | ast.Div(), factor) if _is_plain_factor(factor):

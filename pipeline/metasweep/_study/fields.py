@@ -5,7 +5,7 @@ that are asked for.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +43,8 @@ class Recipe:
     shape: tuple[int, ...]
 
     def at(self, index: Index) -> np.ndarray:
-        return _apply(self.function, [argument.at(index) for argument in self.arguments])
+        values = [argument.at(index) for argument in self.arguments]
+        return _apply(self.function, values, _common_shape(values))
 
 
 Field = Table | Recipe
@@ -55,21 +56,24 @@ def constant(value: complex) -> Table:
 
 def combine(function: Callable[..., Any], *arguments: Field) -> Field:
     """The field whose value at each point is the function of the arguments' values there."""
-    shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+    shape = _common_shape(arguments)
     tables = [argument.values for argument in arguments if isinstance(argument, Table)]
     if len(tables) == len(arguments) and math.prod(shape) <= max(_TABLE_SIZE, *(table.size for table in tables)):
-        return Table(_apply(function, tables))
+        return Table(_apply(function, tables, shape))
     return Recipe(function, arguments, shape)
 
 
-def _apply(function: Callable[..., Any], arguments: list[np.ndarray]) -> np.ndarray:
+def _common_shape(arguments: Iterable[Field | np.ndarray]) -> tuple[int, ...]:
+    shapes = {argument.shape for argument in arguments} - {()}
+    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+
+
+@np.errstate(all="ignore")
+def _apply(function: Callable[..., Any], arguments: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     # NumPy's loops for scalars, strided and contiguous arrays can differ in the last bit, so only one is ever used.
-    shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
     size = math.prod(shape)
-    flat = [np.broadcast_to(argument, shape).flatten() for argument in arguments]
-    with np.errstate(all="ignore"):
-        result = function(*(argument.repeat(2) if size == 1 else argument for argument in flat))
-    return result[:size].reshape(shape)
+    flat = [each.repeat(max(size, 2)) if each.size == 1 else np.broadcast_to(each, shape).flatten() for each in arguments]
+    return function(*flat)[:size].reshape(shape)
 
 
 def choose(position: Table, options: list[Field]) -> Field:
@@ -110,8 +114,10 @@ class Components:
     shape: tuple[int, ...]
 
     def at(self, index: Index) -> np.ndarray:
-        entries = np.broadcast_arrays(*(entry.at(index) for entry in self.entries))
-        return np.stack(entries, axis=-1).reshape(entries[0].shape + self.shape)
+        entries = [entry.at(index) for entry in self.entries]
+        if not (shape := _common_shape(entries)):
+            return np.array(entries).reshape(self.shape)
+        return np.stack(np.broadcast_arrays(*entries), axis=-1).reshape(shape + self.shape)
 
 
 class Blueprint:
@@ -141,9 +147,11 @@ def build(blueprint: Any, index: Index, shape: tuple[int, ...]) -> Any:
             return part
         values = part.at(index)
         trailing = part.shape if isinstance(part, Components) else ()
-        if values.size == math.prod(trailing):
+        if values.size == math.prod(trailing) and size > 1:
             return np.broadcast_to(values.reshape(trailing), (size, *trailing))
-        return np.broadcast_to(values, shape + trailing).copy().reshape(size, *trailing)
+        spread = np.empty(shape + trailing, values.dtype)
+        spread[...] = values
+        return spread.reshape(size, *trailing)
 
     return visit(blueprint)
 

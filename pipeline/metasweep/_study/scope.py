@@ -57,10 +57,14 @@ class Scope:
         """A complex number, an expression or a function of the wavelength."""
         if callable(value):
             return combine(_as_complex, self.spectral(self.sample(key, value, vectorized=True)))
+        if not isinstance(value, str):
+            return constant(value + 0j)
         return combine(_as_complex, self._evaluate(key, value, None, complex_roots=True))
 
     def real(self, key: str, value: Any, unit: str | None = None) -> Field:
         field = self._evaluate(key, value, unit, complex_roots=False)
+        if isinstance(field, Table) and field.values.dtype.kind == "f":
+            return field
         if np.any(np.abs(survey(field).imag) > 0):
             raise InputError(f"{key}: must be real, but {brief(value)} is complex")
         return combine(expressions.real_or_nan, field)

@@ -1,5 +1,6 @@
 """What all parts of a study share: immutability, messages that name the key, and a short repr."""
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -91,9 +92,7 @@ class Part(BaseModel):
 
     def given(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
-        defaults = {
-            name: field.get_default(call_default_factory=True) for name, field in type(self).model_fields.items()
-        }
+        defaults = _defaults(type(self))
         return {
             name: value
             for name, value in self.__dict__.items()
@@ -134,6 +133,11 @@ class Part(BaseModel):
             else:
                 found.append((location, f"{detail['msg'].lower()}, not {brief(value)}"))
         return Mistakes(found)
+
+
+@functools.cache
+def _defaults(kind: type[Part]) -> dict[str, Any]:
+    return {name: field.get_default(call_default_factory=True) for name, field in kind.model_fields.items()}
 
 
 def _default(field: FieldInfo) -> Any:

@@ -154,9 +154,9 @@ def _engine(
 
 def _table(found: xr.Dataset) -> list[str]:
     """A row for each resonance that is seen, with its place on the other axes."""
-    rows = found.to_dataframe().dropna(subset="wavelength").reset_index() if found.sizes["resonance"] else ()
-    if not len(rows):
+    if not found.sizes["resonance"]:
         return ["no resonance within the range"]
+    rows = found.to_dataframe().dropna(subset="wavelength").reset_index()
     formats = dict.fromkeys(found["wavelength"].dims, "") | {str(name): ".9g" for name in found.data_vars}
     formats |= {"quality_factor": ".6g", "peak_amplitude": ".3g", "te_share": ".2f"}
     formats |= dict.fromkeys(("wavelength_error", "quality_factor_error"), ".1g")

@@ -42,20 +42,20 @@ class Computed:
     def dataset(self) -> xr.Dataset:
         layout = self.layout
         variables = {
-            name: ((*layout.axes, *variable.trailing), self.arrays[name], variable.attrs)
+            name: xr.Variable((*layout.axes, *variable.trailing), self.arrays[name], variable.attrs)
             for name, variable in layout.variables.items()
         }
-        coords = {name: (each.dims, each.values, each.attrs) for name, each in layout.coords.items()}
+        coords = {name: (each.dims, each.values.copy(), each.attrs) for name, each in layout.coords.items()}
         return xr.Dataset(variables, coords, layout.attrs)
 
 
 class InProcess:
-    """Computes job after job, and keeps the T-matrices and lattice sums that they share."""
+    """Computes job after job, and keeps the T-matrices and lattice sums that they share: with no cache, in `memo`."""
 
-    def __init__(self, cache: CacheFolder | None = None) -> None:
+    def __init__(self, cache: CacheFolder | None = None, memo: MemoryMemo | None = None) -> None:
         self.cache = cache
         self._disk = DiskCache(cache) if cache else None
-        self._memo = MemoryMemo(self._disk) if self._disk else MemoryMemo()
+        self._memo = MemoryMemo(self._disk) if self._disk else memo or MemoryMemo()
 
     def compute(self, job: Job, advance: Callable[[int], None] | None = None) -> Computed:
         """`advance` is told the number of points of each block that is done."""

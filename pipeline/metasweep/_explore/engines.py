@@ -11,6 +11,7 @@ import dask
 from distributed import Client, Future, KilledWorker
 
 from metasweep._cache.cache_folder import CacheFolder
+from metasweep._cache.memo import MemoryMemo
 from metasweep._cluster.dispatch import check_versions
 from metasweep._cluster.pool import PathLike, Pool
 from metasweep._cluster.pools import open_pool
@@ -26,12 +27,14 @@ _IN_FLIGHT = 1024
 
 
 @contextmanager
-def open_engine(client: Client | InProcess | None, cache: bool | PathLike) -> Iterator[InProcess]:
+def open_engine(
+    client: Client | InProcess | None, cache: bool | PathLike, memo: MemoryMemo | None = None
+) -> Iterator[InProcess]:
     """For the arguments `client` and `cache` of a public function. The commands pass an engine as the client."""
     if isinstance(client, InProcess):
         yield client
     elif client is None:
-        yield InProcess(cache_folder(cache))
+        yield InProcess(cache_folder(cache), memo)
     else:
         with closing(open_pool(client)) as pool:
             yield OnPool(pool, cache_folder(cache))

@@ -136,7 +136,7 @@ class Fit:
         ]
 
     def is_sampled(self, pole: Pole) -> bool:
-        return np.count_nonzero(np.abs(self.k - pole.k.real) < 3 * pole.width) >= 5
+        return int(np.count_nonzero(np.abs(self.k - pole.k.real) < 3 * pole.width)) >= 5
 
     def shift(self, pole: Pole) -> float:
         """How far other fits, each with a twist and without a third of the samples, put the pole from here."""
@@ -148,7 +148,7 @@ class Fit:
         twist = max(1.5, len(self._fit.weights) / (4 if self.residual > _NOISY else 10))
         for third, sign in enumerate((1, -1)):
             kept = np.arange(len(self.k)) % 3 != third + 1
-            terms = min(len(self._fit.weights) + 4, (np.count_nonzero(kept) - 1) // 2)
+            terms = min(len(self._fit.weights) + 4, (int(kept.sum()) - 1) // 2)
             fits.append(Fit(self.window, self.k[kept], self.signals[kept], self.residual, sign * twist, terms))
         return fits
 

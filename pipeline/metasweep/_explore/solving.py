@@ -12,6 +12,7 @@ from metasweep._cluster.progress import show_progress
 from metasweep._compute.in_process import require_room, warn
 from metasweep._compute.job import Job
 from metasweep._explore.engines import open_engine
+from metasweep._explore.recent import memo_for, resolved_lately
 from metasweep._layout import FAILED
 from metasweep._study import StudyLike, resolve
 
@@ -42,11 +43,11 @@ def solve(
     Warns:
         AccuracyWarning: Some points are flagged or failed, or the study may not say what is meant.
     """
-    resolved = resolve(study, at=at)
+    resolved = resolved_lately(study) if at is None else resolve(study, at=at)
     require_room(resolved.points)
     job = Job(resolved)
     warn(job.warnings)
-    with open_engine(client, cache) as engine:
+    with memo_for(resolved) as memo, open_engine(client, cache, memo) as engine:
         start = time.perf_counter()
         with show_progress(resolved.points, 0, progress) as bar:
             computed = engine.compute(job, lambda points: bar.advance(points, time.perf_counter() - start))

@@ -72,7 +72,9 @@ def _common_shape(arguments: Iterable[Field | np.ndarray]) -> tuple[int, ...]:
 def _apply(function: Callable[..., Any], arguments: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     # NumPy's loops for scalars, strided and contiguous arrays can differ in the last bit, so only one is ever used.
     size = math.prod(shape)
-    flat = [each.repeat(max(size, 2)) if each.size == 1 else np.broadcast_to(each, shape).flatten() for each in arguments]
+    flat = [
+        each.repeat(max(size, 2)) if each.size == 1 else np.broadcast_to(each, shape).flatten() for each in arguments
+    ]
     return function(*flat)[:size].reshape(shape)
 
 

@@ -12,6 +12,8 @@ from metasweep._study.model.base import Part, function_name
 
 def portable(part: Any, function_checksums: Mapping[int, str]) -> Any:
     """A copy in which each function and array has become a table with a checksum of its values."""
+    if part is None or isinstance(part, int | float | str):
+        return part
     if isinstance(part, Part):
         return part.model_copy(update=portable(part.__dict__, function_checksums))
     if isinstance(part, dict):
@@ -27,6 +29,8 @@ def portable(part: Any, function_checksums: Mapping[int, str]) -> Any:
 
 def plain(part: Any) -> Any:
     """A portable study or part of one as JSON types, without the keys that have their default."""
+    if isinstance(part, int | float | str):
+        return part
     if isinstance(part, Part):
         return plain(({"shape": part.shape} if isinstance(part, Particle) else {}) | part.given())
     if isinstance(part, dict):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,8 @@ def store(tmp_path_factory):
     study = metasweep.Study.from_file(ROOT / "examples/solar_cell.toml")
     sweep = {**study.sweep, "wavelength": np.linspace(500, 1100, 7), "size": [460, 700]}
     path = tmp_path_factory.mktemp("result") / "solar_cell.zarr"
-    metasweep.run(study.replace(sweep=sweep), path, workers=1, cache=False, progress=False)
+    with warnings.catch_warnings(action="ignore", category=metasweep.AccuracyWarning):
+        metasweep.run(study.replace(sweep=sweep), path, workers=1, cache=False, progress=False)
     return path
 
 
@@ -104,8 +106,10 @@ def test_bad_arguments_exit_with_2_and_write_nothing(command, store, arguments, 
 
 @pytest.mark.parametrize("name", ["plot", "export"])
 def test_a_path_that_is_no_store_is_bad_input(command, name):
-    code, printed = command(name, "missing.zarr", "-o", "out.png" if name == "plot" else "out.csv")
-    assert (code, "not a metasweep store" in printed) == (2, True)
+    Path("notes.zarr").write_text("no store")
+    for path, words in [("missing.zarr", "does not exist"), ("notes.zarr", "not a metasweep store")]:
+        code, printed = command(name, path, "-o", "out.png" if name == "plot" else "out.csv")
+        assert (code, words in printed) == (2, True)
 
 
 def test_report_sets_each_lattice_beside_the_flat_cell(store):

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import os
 import statistics
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +23,7 @@ from shapely.geometry.base import BaseGeometry
 
 import metasweep_solver as kernel
 from metasweep._analysis.figures.legend import Legend
-from metasweep._analysis.figures.style import literal, save, styled, value_label
+from metasweep._analysis.figures.style import literal, save, styled, value_label, wrapped
 from metasweep._analysis.geometry.areas import path_of
 from metasweep._analysis.geometry.solids import Solid, solids_of
 from metasweep._study import Resolved, StudyLike, model, resolve
@@ -87,7 +86,7 @@ def draw(study: StudyLike | Resolved, path: str | os.PathLike[str] | None = None
         legend.curves = {literal(name): Patch(facecolor=fill, edgecolor=_INK) for name, fill in fills.items()}
         legend.place(figure)
         swept = [name for name in resolved.axes if name not in (resolved.spectral, "theta", "phi")]
-        figure.suptitle(textwrap.fill(", ".join(value_label(here[name]) for name in swept), 90))
+        figure.suptitle(wrapped(", ".join(value_label(here[name]) for name in swept), 90))
     if path is not None:
         save(figure, path)
     return figure

@@ -1,7 +1,5 @@
 """A cut through the fields as a picture."""
 
-import textwrap
-
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
 from metasweep._analysis.figures.legend import Legend
-from metasweep._analysis.figures.style import MISSING, fixed_label, styled, units_of, value_label
+from metasweep._analysis.figures.style import MISSING, fixed_label, styled, units_of, value_label, wrapped
 from metasweep._analysis.geometry.areas import path_of
 from metasweep._analysis.geometry.cuts import Extent
 
@@ -49,10 +47,11 @@ def draw_field(values: xr.DataArray, level: xr.DataArray, plane: str, extent: Ex
         halo = [withStroke(linewidth=2, foreground=(rim, 0.5))]
         axes.add_artist(PathPatch(path_of(borders), fill=False, edgecolor=ink, linewidth=1, path_effects=halo))
         axes.set(xlabel=f"{plane[0]} ({units_of(level)})", ylabel=f"{plane[1]} ({units_of(level)})")
+        axes.locator_params(axis="x", nbins=5 if drawn > 1 else 8, steps=[1, 2, 5, 10])
         beyond = "neither" if greatest <= limit else "both" if signed else "max"
         label = _label(quantity) + (f", up to {greatest:.3g}" if greatest > limit else "")
         figure.colorbar(image, ax=axes, label=label, extend=beyond)
-        figure.suptitle(textwrap.fill(f"{value_label(level)}, {fixed_label(values)}", int(9 * size[0])))
+        figure.suptitle(wrapped(f"{value_label(level)}, {fixed_label(values)}", int(9 * size[0])))
         legend = Legend()
         legend.marks = {"no value": Patch(facecolor=MISSING)} if sizes.size < values.size else {}
         legend.place(figure)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +19,7 @@ from metasweep._analysis.figures.bands import plot_bands
 from metasweep._analysis.figures.legend import Legend
 from metasweep._analysis.figures.multipoles import MULTIPOLE, has_multipoles, named_multipoles
 from metasweep._analysis.figures.resonances import are_resonances, plot_resonances
-from metasweep._analysis.figures.style import axis_label, fixed_label, styled, values_label
+from metasweep._analysis.figures.style import axis_label, fixed_label, styled, values_label, wrapped
 from metasweep._analysis.figures.threshold_lines import margins_for
 from metasweep._analysis.measured import Curve
 from metasweep._analysis.selection import select, study_keys
@@ -80,7 +79,7 @@ def plot(result: xr.Dataset, view: View) -> Figure:
         figure = _draw(shown, layout, label, measured)
         details = ", ".join(filter(None, [fixed_label(shown["_values"]), *notes]))
         caption = f"{label}: {details}" if details else ""
-        figure.suptitle(textwrap.fill(caption, int(10 * figure.get_figwidth())))
+        figure.suptitle(wrapped(caption, int(10 * figure.get_figwidth())))
     return figure
 
 

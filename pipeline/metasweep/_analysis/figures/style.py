@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -96,6 +98,17 @@ def fixed_label(array: xr.DataArray) -> str:
     hidden: set[str] = {name for name in scalars if name in ("theta", "phi") and scalars[name] == 0}
     hidden |= {name for name in scalars if name.startswith(rows) and scalars[name].dtype.kind in "fiu"}
     return values_label(array, [name for name in scalars if name not in hidden])
+
+
+def wrapped(caption: str, width: int) -> str:
+    """In lines that break at commas, so that a name stays with its value."""
+    lines: list[str] = []
+    for item in re.split(r"(?<=,) ", caption):
+        if lines and len(lines[-1]) + len(item) < width:
+            lines[-1] += f" {item}"
+        else:
+            lines += textwrap.wrap(item, width)
+    return "\n".join(lines)
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> None:

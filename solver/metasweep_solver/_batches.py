@@ -13,10 +13,11 @@ def distinct(arrays: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     Returns the first point of each class (U,), ascending, and the class of each point (P,).
     """
     arrays = list(arrays)
-    size = len(arrays[0])
+    if (size := len(arrays[0])) < 2:
+        return np.zeros(size, np.int64), np.zeros(size, np.int64)
     columns = [column for array in arrays for column in _varying_columns(array)]
     if not columns:
-        return np.zeros(min(size, 1), np.int64), np.zeros(size, np.int64)
+        return np.zeros(1, np.int64), np.zeros(size, np.int64)
     if any((column[1:] > column[:-1]).all() for column in columns):
         return np.arange(size), np.arange(size)
     leader = _leaders_by_digest(columns)
@@ -50,7 +51,7 @@ def _leaders_by_digest(columns: list[np.ndarray]) -> np.ndarray | None:
 
 
 def _varying_columns(array: np.ndarray) -> list[np.ndarray]:
-    if len(array) < 2 or array.strides[0] == 0 or array.size == 0:
+    if array.strides[0] == 0 or array.size == 0:
         return []
     if array.dtype.kind in "biu":
         array = array.astype(np.int64, copy=False)

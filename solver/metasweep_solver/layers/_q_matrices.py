@@ -1,14 +1,15 @@
 """Q-matrices and their algebra: coupling two layers, doubling, and the amplitudes between layers.
 
 A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps the orders apart, as films do; or
-None if it is zero. Amplitudes are (P, 2G, r).
+None if it is zero. Amplitudes are (P, 2G, r). Between the parts of a repeated block there may be fewer waves than 2G.
 """
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 
+from metasweep_solver._compiled import compiled
+from metasweep_solver.layers._dense_layers import FEW_WAVES, Blocks, coupled_densely
 from metasweep_solver.linalg._linear import solve
 from metasweep_solver.linalg._low_rank import thin_factors
 
@@ -28,6 +29,10 @@ class QMatrices:
     up_down: Matrix
     down_up: Matrix
     down_down: np.ndarray
+
+    @property
+    def blocks(self) -> Blocks:
+        return self.up_up, self.up_down, self.down_up, self.down_down
 
     def flipped(self) -> "QMatrices":
         """With the names of up and down exchanged."""
@@ -49,21 +54,31 @@ def dense(matrix: np.ndarray) -> np.ndarray:
     return full.reshape(points, 2 * orders, 2 * orders)
 
 
-def _mixes_helicities(blocks: np.ndarray) -> bool:
-    return bool(blocks[:, :, 0, 1].any() or blocks[:, :, 1, 0].any())
-
-
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     if left.ndim == right.ndim == 3:
         return left @ right
-    if right.ndim == 4 and left.ndim == 3:
-        if _mixes_helicities(right):
-            return product(right.mT, left.mT).mT
-        return left * right.diagonal(0, 2, 3).reshape(len(right), 1, -1)
-    rows = right.reshape(*left.shape[:3], -1)
-    if _mixes_helicities(left):
-        return (left[..., :1] * rows[:, :, :1] + left[..., 1:] * rows[:, :, 1:]).reshape(right.shape)
-    return (left.diagonal(0, 2, 3)[..., None] * rows).reshape(right.shape)
+    if len(left) != len(right):
+        left, right = (np.broadcast_to(each, (max(len(left), len(right)), *each.shape[1:])) for each in (left, right))
+    blocks, matrix = (left, right) if left.ndim == 4 else (right, left)
+    result = np.empty(matrix.shape, complex)
+    shape = (len(matrix), 2 * blocks.shape[1], matrix.shape[-1]) if left.ndim == 4 else matrix.shape
+    _block_product(blocks, matrix.reshape(shape), left.ndim == 4, result.reshape(shape))
+    return result
+
+
+@compiled("c16[:, :, :, ::1], c16[:, :, ::1], b1", fills="c16[:, :, ::1]")
+def _block_product(blocks: np.ndarray, matrix: np.ndarray, from_the_left: bool, result: np.ndarray) -> None:
+    for p in range(len(matrix)):
+        for g in range(blocks.shape[1] if from_the_left else 0):
+            a, b, c, d = blocks[p, g, 0, 0], blocks[p, g, 0, 1], blocks[p, g, 1, 0], blocks[p, g, 1, 1]
+            for j in range(matrix.shape[2]):
+                plus, minus = matrix[p, 2 * g, j], matrix[p, 2 * g + 1, j]
+                result[p, 2 * g, j], result[p, 2 * g + 1, j] = a * plus + b * minus, c * plus + d * minus
+        for i in range(0 if from_the_left else matrix.shape[1]):
+            for g in range(blocks.shape[1]):
+                plus, minus = matrix[p, i, 2 * g], matrix[p, i, 2 * g + 1]
+                for s in range(2):
+                    result[p, i, 2 * g + s] = plus * blocks[p, g, 0, s] + minus * blocks[p, g, 1, s]
 
 
 def _through(left: Matrix, right: Matrix) -> Matrix:
@@ -93,6 +108,14 @@ def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray
 
 def coupled(above: QMatrices, below: QMatrices, glide: np.ndarray | None = None) -> QMatrices:
     """Two layers as one, with all reflections between them. A `glide` that the whole has halves the work."""
+    reflect = above.down_up is not None and below.up_down is not None
+    shapes = [block.shape for block in above.blocks + below.blocks if block is not None]
+    if (
+        reflect
+        and glide is None
+        and all(len(shape) == 3 and shape[0] == shapes[0][0] and shape[2] <= FEW_WAVES for shape in shapes)
+    ):
+        return QMatrices(*coupled_densely(above.blocks, below.blocks))
     turned = _through(above.down_up, below.up_up) if glide is None else None
     sources = [above.down_down] if turned is None else [above.down_down, turned]
     from_top, *rest = _summed_bounces(_through(above.down_up, below.up_down), *sources)
@@ -130,39 +153,32 @@ def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> 
     glide = phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
     power, odd = layer, list[QMatrices]()
     while count > 3:
-        if power is not layer and (whole := _through_few_channels(power, count)):
-            return [*odd, whole]
+        if power is not layer and (parts := _through_few_channels(power, count)):
+            return odd + parts
         if count % 2:
             odd = [coupled(odd[0], power, glide) if odd else power]
         power, count = coupled(power, power, glide), count // 2
     return odd + [power] * count
 
 
-def _through_few_channels(block: QMatrices, count: int) -> QMatrices | None:
+def _through_few_channels(block: QMatrices, count: int) -> list[QMatrices] | None:
     """`count` ≥ 2 copies of a block so thick that all but a few waves decay to round-off in it; otherwise None.
 
-    Its transmission matrices are then products of two thin ones. The joint between two copies, seen through these
-    from inside them, has small Q-matrices, and it is the joint that is repeated.
+    Its transmission matrices are then products of two thin ones, and the block is a way into those few channels and
+    a way out of them. The way out of one copy and into the next has small Q-matrices, and it is what is repeated.
     """
     size = block.up_up.shape[-1]
     if block.up_up.ndim != 3 or size < _FEWEST_TO_THIN or block.up_down is None or block.down_up is None:
         return None
     if not ((sinking := thin_factors(block.down_down, size // 2)) and (rising := thin_factors(block.up_up, size // 2))):
         return None
-    (out_of_bottom, into_top), (out_of_top, into_bottom) = sinking, rising
-    top, bottom = dense(block.up_down), dense(block.down_up)
-    from_top, from_bottom = _summed_bounces(bottom @ top, out_of_bottom, bottom @ out_of_top)
-    turned = into_bottom @ top
-    joint = QMatrices(
-        into_bottom @ out_of_top + turned @ from_bottom, turned @ from_top, into_top @ from_bottom, into_top @ from_top
-    )
-    inside = functools.reduce(coupled, repeated(joint, count - 1))
-    return QMatrices(
-        out_of_top @ inside.up_up @ into_bottom,
-        top + out_of_top @ inside.up_down @ into_top,
-        bottom + out_of_bottom @ inside.down_up @ into_bottom,
-        out_of_bottom @ inside.down_down @ into_top,
-    )
+    # As many channels each way, of which the spare ones carry nothing.
+    rank = max(sinking[2], rising[2])
+    out_of_bottom, out_of_top = (factors[0][:, :, :rank] for factors in (sinking, rising))
+    into_top, into_bottom = (factors[1][:, :rank] for factors in (sinking, rising))
+    way_in = QMatrices(out_of_top, dense(block.up_down), None, into_top)
+    way_out = QMatrices(into_bottom, None, dense(block.down_up), out_of_bottom)
+    return [way_in, *repeated(coupled(way_out, way_in), count - 1), way_out]
 
 
 def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -34,8 +34,9 @@ def test_thin_factors_give_the_matrix_back_or_nothing(rng):
     size, rank, scale = rng.integers(16, 40), rng.integers(1, 8), 10 ** rng.uniform(-60, 0)
     matrices = normal(rng, 3, size, size) * scale * 10.0 ** (-15 / rank * np.arange(size)).clip(-200)
     matrices[1] = 0
-    left, right = thin_factors(matrices, size // 2 + 2)
-    assert left.shape[2] <= rank + 2
+    left, right, found = thin_factors(matrices, size // 2 + 2)
+    assert found <= rank + 2
+    assert not left[:, :, found:].any()
     assert np.abs(left @ right - matrices).max() < 1e-14 * scale
     for spoiled in (normal(rng, size, size), np.nan, np.inf):
         matrices[2] = spoiled

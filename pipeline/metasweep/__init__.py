@@ -4,6 +4,7 @@ The names here are the whole public interface.
 """
 
 from metasweep._analysis import accessor as _accessor  # noqa: F401 (gives xarray's objects `.metasweep`)
+from metasweep._analysis.field_cut import plot_fields
 from metasweep._cluster.runner import run
 from metasweep._compute.in_process import solve
 from metasweep._compute.inspection import fields, q_matrices
@@ -69,6 +70,7 @@ __all__ = [
     "cross_sections",
     "fields",
     "open",
+    "plot_fields",
     "q_matrices",
     "run",
     "solve",

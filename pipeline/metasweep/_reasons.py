@@ -24,6 +24,16 @@ REASONS: Mapping[int, tuple[str, str]] = {
         "the light comes from an absorbing medium, so R and T are no shares of its power; add a transparent half space",
     ),
     8192: ("round_off", "round-off adds up over so many repeated layers; use fewer"),
+    16384: (
+        "tilted_in_pattern",
+        "a tilted particle lies in a layer that needs Fourier modes, which take upright ones alone; stand it upright, "
+        "build it from stacked prisms, or supply its T-matrix",
+    ),
+    32768: (
+        "pattern_not_alone",
+        "a patterned layer's particles reach the heights of other particles, a block, an incoherent film or an "
+        "absorbing half space; make their layer thick enough to hold them",
+    ),
 }
 
 BITS: Mapping[str, int] = {name: bit for bit, (name, _) in REASONS.items()}

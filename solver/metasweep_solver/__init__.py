@@ -5,6 +5,7 @@ from metasweep_solver._compiled import compile_kernel
 from metasweep_solver._cost import cost
 from metasweep_solver._fingerprint import fingerprint
 from metasweep_solver._memo import Memo, forgetful
+from metasweep_solver._one_point import Detail, fields, q_matrices
 from metasweep_solver._response import TE_TM, Request, Response, efficiencies, for_polarizations, in_te_tm
 from metasweep_solver._solution import Solution, impossible, open_orders, solve
 from metasweep_solver.convergence._assess import assess
@@ -51,6 +52,7 @@ __all__ = [
     "Clearances",
     "Cone",
     "Cylinder",
+    "Detail",
     "EllipticCylinder",
     "Layer",
     "Medium",
@@ -79,6 +81,7 @@ __all__ = [
     "distinct",
     "efficiencies",
     "far_field_lmax",
+    "fields",
     "fingerprint",
     "for_polarizations",
     "forgetful",
@@ -100,6 +103,7 @@ __all__ = [
     "order_sets",
     "own_lmax",
     "particles_of",
+    "q_matrices",
     "reciprocal_vectors",
     "reduced",
     "signed_tangential",

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._response import Request
+from metasweep_solver.convergence._fourier_cost import pattern_cost
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import largest_wavenumber
-from metasweep_solver.structure._problem import Axial, Problem, Repeat, layers_of, particles_of, walk
+from metasweep_solver.structure._problem import Axial, Problem, Repeat, layers_of, particles_of, take, walk
 from metasweep_solver.structure._shapes import circumscribing_radius, own_lmax
+from metasweep_solver.structure._validity import is_invalid
 from metasweep_solver.waves._modes import mode_count
 
 _SECONDS_PER_POINT = 4e-6
@@ -27,7 +29,7 @@ _DIRECTIONS = 100
 
 @dataclass(frozen=True)
 class Cost:
-    """The mean seconds of a point's own `solve`, of its T-matrices and of its lattice sums, which points may share.
+    """The mean seconds of a point's own `solve`, and of the pieces that points may share.
 
     `memory` is in bytes, for the most demanding point.
     """
@@ -35,16 +37,41 @@ class Cost:
     solve: float
     tmatrices: float
     lattice_sums: float
+    modes: float
     memory: float
+
+    @property
+    def seconds(self) -> float:
+        """For a point that shares nothing."""
+        return self.solve + self.tmatrices + self.lattice_sums + self.modes
 
 
 def cost(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarray | None, request: Request) -> Cost:
     """The cost of a sample of points."""
+    with np.errstate(all="ignore"):
+        valid = np.flatnonzero(~is_invalid(problem))
+        if problem.lattice is None or not len(valid):
+            return _without_patterns(problem, lmax, g_max, request)
+        problem, lmax, g_max = take((problem, lmax, g_max), valid)
+        patterns = pattern_cost(problem, lmax, g_max, request)
+    rest = np.flatnonzero(~patterns.patterned)
+    others = _without_patterns(*take((problem, lmax, g_max), rest), request) if len(rest) else Cost(0, 0, 0, 0, 0)
+    share, directions = len(rest) / problem.size, 1 if problem.numerical_aperture is None else _DIRECTIONS
+    return Cost(
+        solve=share * others.solve + directions * float(patterns.solve.mean()),
+        tmatrices=share * others.tmatrices,
+        lattice_sums=share * others.lattice_sums,
+        modes=directions * float(patterns.modes.mean()),
+        memory=max(others.memory, float(patterns.memory.max())),
+    )
+
+
+def _without_patterns(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarray | None, request: Request) -> Cost:
     layers, particles = layers_of(problem.inner), particles_of(problem.inner)
     directions = 1 if problem.numerical_aperture is None else _DIRECTIONS
     thick = sum(not layer.coherent for layer in layers)
     if problem.lattice is None or not particles:
-        return Cost(directions * _SECONDS_PER_POINT * (1 + len(layers) / 10 + 3 * thick), 0, 0, 0)
+        return Cost(directions * _SECONDS_PER_POINT * (1 + len(layers) / 10 + 3 * thick), 0, 0, 0, 0)
     arrays = [layer for layer in layers if layer.particles]
     null_field = sum(isinstance(particle.shape, Axial) for particle in particles)
     levels = _LEVELS if lmax is None or g_max is None else 1
@@ -76,5 +103,6 @@ def cost(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarray | None, re
         solve=levels * directions * solve,
         tmatrices=levels * _SECONDS_PER_NULL_FIELD * null_field,
         lattice_sums=levels * directions * sums,
+        modes=0,
         memory=16 * float(np.nan_to_num(entries).max()),
     )

@@ -1,6 +1,7 @@
 """From a problem to its measured quantities, with every point that is impossible, failed or doubtful marked."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from metasweep_solver._memo import Memo, forgetful
 from metasweep_solver._response import Request
-from metasweep_solver.convergence._assess import assess
+from metasweep_solver.convergence._as_solved import complete_multipoles
+from metasweep_solver.convergence._assess import assess, possible_orders
 from metasweep_solver.convergence._directions import at_grazing_limit, at_the_rim, mean_over_aperture, off_the_horizon
 from metasweep_solver.convergence._doubts import physical_doubts
-from metasweep_solver.convergence._truncation import highest_g_max
+from metasweep_solver.convergence._methods import beyond_both_methods
 from metasweep_solver.observables._measures import measures
 from metasweep_solver.structure._clearances import Clearances, clearances
 from metasweep_solver.structure._lattice import order_sets
@@ -61,7 +63,8 @@ def solve(
     """
     size, problem = problem.size, prepared(problem)
     near = clearances(problem, request)
-    flags, failures = _impossible(problem, near), list[str]()
+    flags, failures = _impossible(problem, near, request), list[str]()
+    possible = _possible(flags)
     inputs: _Inputs = (
         problem,
         near,
@@ -70,14 +73,12 @@ def solve(
         np.broadcast_to(np.asarray(tolerance, float), size),
     )
     values: Arrays = {}
-    for points, found, doubts in _solved(inputs, np.flatnonzero(~near.impossible), request, memo, failures):
+    for points, found, doubts in _solved(inputs, np.flatnonzero(possible), request, memo, failures):
         for whole, part in ((values, found), (flags, doubts)):
             _insert(whole, part, points, size)
     if not values:
         values = {name: np.full((size, 4), np.nan) for name in ("reflectance", "transmittance")}
-    flags["solver_failed"] = (
-        ~np.isfinite(values["reflectance"] + values["transmittance"]).all(axis=1) & ~near.impossible
-    )
+    flags["solver_failed"] = ~np.isfinite(values["reflectance"] + values["transmittance"]).all(axis=1) & possible
     if (failed := np.flatnonzero(flags["solver_failed"])).size:
         values = {name: array.copy() for name, array in values.items()}
         for array in values.values():
@@ -90,7 +91,7 @@ def solve(
 def impossible(problem: Problem, request: Request = _TOTALS) -> Arrays:
     """For each reason by which a point cannot exist, the points (P,) that have it."""
     problem = prepared(problem)
-    return _impossible(problem, clearances(problem, request))
+    return _impossible(problem, clearances(problem, request), request)
 
 
 def open_orders(
@@ -99,9 +100,8 @@ def open_orders(
     """The labels (h, k) of all orders that are kept, or with no `g_max` that can carry power away; (G, 2)."""
     problem = prepared(problem)
     near = clearances(problem, request)
-    problem, near, lmax, g_max, tolerance = take(
-        (problem, near, lmax, g_max, tolerance), np.flatnonzero(~near.impossible)
-    )
+    points = np.flatnonzero(_possible(_impossible(problem, near, request)))
+    problem, near, lmax, g_max, tolerance = take((problem, near, lmax, g_max, tolerance), points)
     if problem.lattice is None or not problem.size:
         return np.zeros((1, 2), np.int64)
     lattice = problem.lattice
@@ -112,7 +112,7 @@ def open_orders(
         g_max = np.max(k, axis=(0, 2)) + np.abs(signed_tangential(problem))
     elif g_max is None:  # Where a half space absorbs, evanescent orders carry power too.
         with np.errstate(all="ignore"):
-            g_max = highest_g_max(problem, near, lmax, tolerance)
+            return possible_orders(problem, near, lmax, tolerance, request)
     return np.unique(np.concatenate(order_sets(lattice, g_max)[0]), axis=0)
 
 
@@ -125,14 +125,22 @@ def prepared(problem: Problem) -> Problem:
     return dataclasses.replace(problem, inner=with_layers(problem.inner, change))
 
 
-def _impossible(problem: Problem, near: Clearances) -> Arrays:
+def _impossible(problem: Problem, near: Clearances, request: Request) -> Arrays:
     outside = outside_light_cone(problem)
+    with np.errstate(all="ignore"):
+        beyond = beyond_both_methods(problem, request)
     return {
         "outside_light_cone": outside,
         "invalid_geometry": near.invalid & ~outside,
         "overlap": near.overlap,
         "crosses_interface": near.crosses_interface,
+        "tilted_in_pattern": beyond["tilted"] & ~near.impossible,
+        "pattern_not_alone": beyond["entangled"] & ~beyond["tilted"] & ~near.impossible,
     }
+
+
+def _possible(flags: Arrays) -> np.ndarray:
+    return ~functools.reduce(np.logical_or, flags.values())
 
 
 def _blank(array: np.ndarray) -> complex:
@@ -172,5 +180,7 @@ def _solved(
         return
     with np.errstate(all="ignore"):
         values = at_grazing_limit(problem, dict(measures(problem, response, request)))
+        if "multipoles" in values:
+            complete_multipoles(values["multipoles"], problem, response, request, memo)
         doubts |= physical_doubts(problem, values["reflectance"], values["transmittance"], tolerance)
     yield points, values, doubts

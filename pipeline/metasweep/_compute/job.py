@@ -9,13 +9,14 @@ import numpy as np
 
 import metasweep_solver as kernel
 from metasweep._compute.outputs import Outputs
-from metasweep._compute.plan import plan_chunks, sample
+from metasweep._compute.plan import Work, plan_chunks, sample
 from metasweep._compute.spot_check import SpotCheck, pinned_keys, spot_check
 from metasweep._errors import InputError
 from metasweep._layout import FAILED, FLAGGED, FORMAT_VERSION, GOOD, BlockResult, Layout
 from metasweep._reasons import BITS, explain
-from metasweep._study import Resolved, StudyLike, resolve
+from metasweep._study import Resolved, StudyLike, limits, resolve
 from metasweep._study.resolved import Truncation
+from metasweep._text import size_text
 from metasweep._version import VERSION
 
 # The search for one possible point looks at this many, a few at a time, and gives up after the last.
@@ -76,7 +77,16 @@ class Job:
         return job
 
     def check_possible(self) -> None:
-        """Refuse a study in which no point can exist."""
+        """Refuse a study in which no point can exist, or whose pinned g_max is beyond any machine."""
+        if self.study.truncation[1] is not None and any(
+            name.startswith("method_used") for name in self.layout.variables
+        ):
+            memory = Work.of(self.study, self.request).memory
+            if memory > limits.PATTERN_BYTES:
+                raise InputError(
+                    f"numerics.g_max: with {self.study.study.numerics.g_max!r}, a patterned layer needs about "
+                    f"{size_text(memory)}; lower it (it is in 1/{self.study.study.length_unit}), or omit it"
+                )
         found = 0
         for size in _SEARCHED:
             points = sample(self.study, size)

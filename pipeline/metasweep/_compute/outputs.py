@@ -12,6 +12,7 @@ from metasweep._errors import InputError
 from metasweep._layout import Coordinate, Variable
 from metasweep._reasons import REASONS
 from metasweep._study import Layer, Repeat, Resolved
+from metasweep._study.model.layers import SLICEABLE
 
 POLARIZATIONS = ("plus", "minus", "te", "tm")
 
@@ -136,10 +137,11 @@ def _particle_counts(parts: Sequence[Layer | Repeat]) -> tuple[int, ...]:
 
 def _may_be_patterned(parts: Sequence[Layer | Repeat], pinned: bool) -> bool:
     """Whether the Fourier modal method could solve any layer."""
-    shapes = ("box", "elliptic_cylinder", "prism") + (() if pinned else ("cylinder", "ring", "cone", "revolution"))
     return any(
         _may_be_patterned(part.layers, pinned)
         if isinstance(part, Repeat)
-        else (part.method != "auto" or any(particle.shape in shapes for particle in part.particles))
+        else part.needs_fourier
+        or part.method != "auto"
+        or (not pinned and any(p.shape in SLICEABLE for p in part.particles))
         for part in parts
     )

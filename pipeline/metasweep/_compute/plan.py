@@ -2,13 +2,15 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 import metasweep_solver as kernel
 from metasweep._study import Resolved
+from metasweep._study.fields import Blueprint, varying_axes
 
 _BLOCK_SECONDS = 2.5
 _FEWEST_BLOCKS = 16
@@ -39,7 +41,9 @@ class Work:
         points = sample(study, 64)
         problem, (lmax, g_max, _) = study.problem_at(points), study.numerics_at(points)
         cost = kernel.cost(problem, lmax, g_max, request)
-        shared = (study.depends["tmatrix"], cost.tmatrices), (study.depends["lattice_sum"], cost.lattice_sums)
+        pieces = {"tmatrix": cost.tmatrices, "lattice_sum": cost.lattice_sums}
+        shared = tuple((study.depends[piece], seconds) for piece, seconds in pieces.items())
+        shared += tuple(_shared_modes(study, cost.modes)) if cost.modes else ()
         # As a rule, symmetry maps most azimuths of a sweep onto others.
         return cls(cost.solve / (4 if len(set(problem.phi.tolist())) > 2 else 1), shared, cost.memory)
 
@@ -47,6 +51,23 @@ class Work:
         """For a part of the grid with the given length along each axis."""
         pieces = (cost * math.prod(lengths[axis] for axis in axes) for axes, cost in self.shared)
         return self.solve * math.prod(lengths.values()) + sum(pieces)
+
+
+def _shared_modes(study: Resolved, seconds: float) -> Iterator[tuple[frozenset[str], float]]:
+    """The Fourier matrices of a pattern depend on its cross section, and its modes on the light too, but neither on
+    heights or on other layers."""
+
+    def outlines(parts: tuple[Blueprint, ...]) -> Iterator[Any]:
+        for keys in (part.parts for part in parts):
+            yield from outlines(keys.get("layers", ()))
+            for particle in (each.parts for each in keys.get("particles", ())):
+                sizes = {name: value for name, value in particle["shape"].parts.items() if name != "height"}
+                yield [*sizes.values(), keys["medium"], particle["position"].entries[:2], particle["rotation"]]
+
+    names, pattern = list(study.axes), [study.blueprint.parts["lattice"], *outlines(study.blueprint.parts["inner"])]
+    axes = frozenset(names[axis] for axis in varying_axes([pattern, study.truncation]))
+    yield axes, seconds / 3
+    yield axes | study.depends["lattice_sum"], seconds
 
 
 def plan_chunks(study: Resolved, request: kernel.Request, bytes_per_point: int) -> tuple[int, ...]:

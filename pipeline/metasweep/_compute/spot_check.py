@@ -73,9 +73,7 @@ def spot_check(study: Resolved, memo: kernel.Memo) -> SpotCheck | None:
         return None
     finer = kernel.cost(study.problem_at(points[:: -(-len(points) // _MOST)]), None, None, request)
     budget = max(_SHARE * Work.of(study, request).seconds(study.axes), _SECONDS)
-    count = min(
-        int(np.clip(budget / (finer.solve + finer.tmatrices + finer.lattice_sums), _FEWEST, _MOST)), len(points)
-    )
+    count = min(int(np.clip(budget / finer.seconds, _FEWEST, _MOST)), len(points))
     points = points[np.linspace(0, len(points) - 1, count).round().astype(int)]
     problem, (lmax, g_max, tolerance) = study.problem_at(points), study.numerics_at(points)
     first = kernel.solve(problem, lmax, g_max, tolerance, memo=memo).values

@@ -24,6 +24,7 @@ class Stack:
         self.arrays: dict[str, Blueprint] = {}
         self._study, self._scope = study, scope
         self._incoherent: list[str] = []
+        self._patterned: set[str] = set()
         self.k0 = scope.spectral(2 * np.pi / scope.grid.spectrum(study.length_unit))
         self._media = Media(study, scope)
         self._shapes = Shapes(study.folder, scope, self._media)
@@ -123,6 +124,8 @@ class Stack:
         blueprint = Blueprint(kernel.Layer, medium=host, thickness=thickness, particles=particles, **settings)
         if particles:
             self.arrays[key] = blueprint
+        if layer.needs_fourier:
+            self._patterned.add(key)
         if layer.coherent is False:
             self._incoherent.append(key)
         if not particles and not any(key == beside and host is medium for beside, medium in self._half_spaces):
@@ -134,7 +137,9 @@ class Stack:
         if self.lattice is None or not self.arrays:
             return
         unit = self._scope.grid.length_unit
-        if g_max is not None and (count := _most_orders(g_max, self.lattice)) > limits.ORDERS:
+        count = 0 if g_max is None else _most_orders(g_max, self.lattice)
+        # A grating keeps one row of them. `Job.check_possible` refuses other patterns by their memory.
+        if g_max is not None and count > limits.ORDERS ** (2 if self._patterned == self.arrays.keys() else 1):
             raise InputError(
                 f"numerics.g_max: {survey(g_max).max():g} keeps about {count:.3g} diffraction orders, and the limit "
                 f"is {limits.ORDERS}; lower it (it is in 1/{unit}), or omit it"
@@ -147,6 +152,8 @@ class Stack:
                     f"lattice: about {count:.3g} diffraction orders propagate in {key}, and the limit is "
                     f"{limits.ORDERS}; are the lattice and the wavelength both in {unit}?"
                 )
+            if key in self._patterned:
+                continue
             pinned = None if lmax is None else int(survey(lmax).max())
             degrees = [_least_degree(particle.parts["shape"], pinned) for particle in layer.parts["particles"]]
             if (unknowns := sum(2 * degree * (degree + 2) for degree in degrees)) > limits.UNKNOWNS:

@@ -19,8 +19,7 @@ def measures(problem: Problem, response: Response, request: Request) -> Iterator
     yield "error_estimate", response["error_estimate"]
     yield "lmax_used", response["lmax"]
     yield "g_max_used", response["g_max"]
-    if "method" in response:
-        yield "method_used", np.bitwise_or.reduce(response["method"], axis=1)
+    yield "method_used", np.bitwise_or.reduce(response["method"], axis=1)
     if request.orders is not None:
         yield "order_reflectance", efficiencies(response, "order_reflected").mT
         yield "order_transmittance", efficiencies(response, "order_transmitted").mT

@@ -31,6 +31,9 @@ _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 # How finely a surface is sampled: along its outline, and around its axis.
 _STEPS = 96
 
+# How many cells of a quadrature span a figure.
+_CELLS = 32
+
 
 @dataclass(frozen=True)
 class Solid:
@@ -82,6 +85,23 @@ class Solid:
         else:
             places = first, second, np.linspace(-1, 1, _STEPS // 4) * max(self.height / 2 - depth, 0)
         return np.stack(np.broadcast_arrays(*places), axis=-1).reshape(-1, 3) @ self.frame.T
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Places (n, 3) inside, and the volumes (n,) that they stand for."""
+        left, low, right, high = self.figure.bounds
+        x, y = np.linspace(left if self.height else 0, right, _CELLS + 1), np.linspace(low, high, _CELLS + 1)
+        cells = shapely.intersection(shapely.box(x[:-1, None], y[:-1], x[1:, None], y[1:]).ravel(), self.figure)
+        cells = cells[shapely.area(cells) > 0]
+        first, second = shapely.get_coordinates(shapely.centroid(cells)).T[:, :, None]
+        area = shapely.area(cells)[:, None]
+        if self.height is None:
+            angle = np.linspace(0, 2 * np.pi, _CELLS // 2, endpoint=False)
+            columns = first * np.cos(angle), first * np.sin(angle), second, 2 * np.pi * first * area / len(angle)
+        else:
+            nodes, weights = np.polynomial.legendre.leggauss(_CELLS // 2)
+            columns = first, second, nodes * self.height / 2, area * weights * self.height / 2
+        table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 4)
+        return table[:, :3] @ self.frame.T, table[:, 3]
 
     def base(self, shift: np.ndarray) -> shapely.Geometry:
         """The figure of an upright extrusion in the stack's x and y, moved by `shift` (2,)."""

@@ -5,7 +5,6 @@ import numpy as np
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import largest_wavenumber, refractive_index
 from metasweep_solver.structure._problem import (
-    Angular,
     Medium,
     Prism,
     Problem,
@@ -20,7 +19,7 @@ from metasweep_solver.structure._problem import (
     pointwise,
     walk,
 )
-from metasweep_solver.structure._shapes import all_media, is_upright, lengths_of
+from metasweep_solver.structure._shapes import all_media, lengths_of
 from metasweep_solver.structure._solids import is_simple
 
 # The largest |k| √A: a cell 100 wavelengths wide, with 30,000 propagating orders.
@@ -71,8 +70,6 @@ def is_invalid(problem: Problem) -> np.ndarray:
         invalid |= (part.count if isinstance(part, Repeat) else part.thickness) < 0
     for particle in particles_of(problem.inner):
         invalid |= _is_misshapen(particle.shape)
-        if isinstance(particle.shape, Angular):
-            invalid |= ~is_upright(particle)
     if problem.lattice is not None:
         area = cell_area(problem.lattice)
         invalid |= _is_flat(problem.lattice)

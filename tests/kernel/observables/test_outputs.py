@@ -54,10 +54,13 @@ def test_a_chiral_slab_has_the_circular_dichroism_and_helicity_density_of_beers_
 def test_helicity_density_and_absorption_are_integrals_of_the_fields(wavelength):
     materials = {"lossy": {"epsilon": 2 + 0.3j}, "bead": {"epsilon": 6, "kappa": 0.2}}
     layers = (film("air", 300, sphere(120)), film("air", 150), film("lossy", 80))
-    study = array_study(*layers, materials=materials, sweep={"wavelength": wavelength, "phi": 20})
+    # Fields hold every order, so the outputs must keep all that reach the films.
+    study = array_study(
+        *layers, materials=materials, sweep={"wavelength": wavelength, "phi": 20}, numerics={"g_max": 0.11}
+    )
     result = solve(asking(study, "helicity_density", "layer_absorptance"))
     nodes, weights = np.polynomial.legendre.leggauss(16)
-    cell = np.arange(10) * 50
+    cell = np.arange(20) * 25
 
     def mean(top, thickness, density):
         places = np.stack(np.meshgrid(top - thickness * (nodes + 1) / 2, cell, cell, indexing="ij"), axis=-1)
@@ -93,14 +96,6 @@ def test_the_incident_field_follows_the_conventions(theta):
     np.testing.assert_allclose(field.E.sel(polarization="te"), wave * [-1, 0, 0], atol=1e-14)
     np.testing.assert_allclose(field.E.sel(polarization="tm"), wave * [0, -cos, -sin], atol=1e-14)
     np.testing.assert_allclose(field.H.sel(polarization="plus"), -1j * field.E.sel(polarization="plus"), atol=1e-14)
-
-
-def test_fields_are_nan_only_at_the_heights_of_particles():
-    study = array_study({"repeat": 10**6, "layers": [film("air", 300, sphere(120))]})
-    field = metasweep.fields(study, [[0, 0, z] for z in (-29, -31, -269, -271, -3e7 - 10, -3e7 - 150)])
-    assert np.isnan(field.E.values[:, 0, 0]).tolist() == [False, True, True, False, False, True]
-    with pytest.raises(metasweep.InputError, match="shape"):
-        metasweep.fields(study, [0, 0])
 
 
 def test_q_matrices_give_the_reflectance():

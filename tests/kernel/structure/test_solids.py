@@ -73,7 +73,6 @@ def test_an_outline_reaches_as_far_as_its_corners():
         BOX | {"size_y": "100 * x"},
         CONE | {"radius_top": "100 * x"},
         RING | {"inner_radius": "190 - 20 * x"},
-        BOX | {"rotation": [0, "1 - x", 0]},
         body("prism", vertices=[[0, 0], [100, 0], [100, "100 * x"], [0, 100]], height=50),
         body("revolution", outline=[["10 * x", 0], [100, 0], [100, 40]]),
     ],

@@ -48,6 +48,10 @@ _SHAPES: Mapping[str, type[Particle]] = {
 }
 
 
+# The shapes that the Fourier modal method takes.
+SLICEABLE = ("box", "elliptic_cylinder", "prism", "cylinder", "ring", "cone", "revolution")
+
+
 def _particle(value: Any) -> Particle:
     if isinstance(value, Particle) and type(value) is not Particle:
         return value
@@ -75,7 +79,27 @@ class Layer(Part):
     def _consistent(self) -> Self:
         if self.coherent is False and self.particles:
             raise mistake("an incoherent film holds no particles; give them a thin layer of their own", "coherent")
+        angular = [
+            i for i, particle in enumerate(self.particles) if isinstance(particle, Box | EllipticCylinder | Prism)
+        ]
+        if angular and self.method == "multipole":
+            shape = self.particles[angular[0]].shape
+            raise mistake(f'a {shape} has no T-matrix; remove this key, or give its T-matrix as a "file"', "method")
+        for i, particle in enumerate(self.particles if self.needs_fourier else ()):
+            if particle.shape not in SLICEABLE:
+                cause = f"the {self.particles[angular[0]].shape} beside it" if angular else 'method = "fourier"'
+                raise mistake(
+                    f"a {particle.shape} needs multipoles, but {cause} needs Fourier modes; give each a layer of its "
+                    'own, or draw a round body as a "revolution", which both methods take',
+                    "particles",
+                    i,
+                )
         return self
+
+    @property
+    def needs_fourier(self) -> bool:
+        """Whether multipoles are ruled out for its particles."""
+        return any(self.method == "fourier" or isinstance(p, Box | EllipticCylinder | Prism) for p in self.particles)
 
 
 def _layer_or_block(value: Any) -> "Layer | Repeat":

@@ -1,0 +1,96 @@
+"""The whole field of one point: plane waves in every slab, completed near arrays and replaced inside particles."""
+
+import numpy as np
+
+from metasweep_solver._memo import Memo
+from metasweep_solver._multilayer import Sheet, multilayer_of
+from metasweep_solver.lattice_sums._sums import lattice_sums
+from metasweep_solver.layers._stack import Batch, Stack
+from metasweep_solver.layers.patterned._extrusions import Extrusion, is_patterned
+from metasweep_solver.layers.patterned._interior import fields_inside
+from metasweep_solver.observables.fields._arrays import (
+    Array,
+    direct_remainder,
+    further_orders,
+    reach_of,
+    returned_waves,
+)
+from metasweep_solver.observables.fields._pieces import Piece, owners, pieces_around
+from metasweep_solver.observables.fields._slabs import Plane, between_faces, plane_wave_field
+from metasweep_solver.observables.fields._spheres import field_in_sphere
+from metasweep_solver.structure._lattice import dual, reduced
+from metasweep_solver.structure._problem import Problem, Sphere, layers_of
+from metasweep_solver.structure._shapes import circumscribing_radius
+from metasweep_solver.symmetry._detection import no_symmetry
+from metasweep_solver.symmetry._sectors import group_of, split
+
+
+def unsplit_stack(problem: Problem, lmax: int, g_max: float, memo: Memo) -> Stack:
+    """A problem of one point with all of its orders, none standing for another."""
+    radius, symmetry = np.array([g_max]), no_symmetry(1)
+    multilayer = multilayer_of(problem, lmax, memo, g_max=radius)
+    splitting = split(group_of(multilayer, symmetry), multilayer.orders(radius)[0][0])
+    sums = tuple(lattice_sums(multilayer, sheet, radius, memo) for sheet in multilayer.sheets)
+    return Stack(Batch(multilayer, sums, symmetry.centre, splitting.labels), splitting, splitting.sectors[0])
+
+
+def total_field(problem: Problem, stack: Stack, g_max: float, places: np.ndarray) -> np.ndarray:
+    """E and Z0 H at `places` (n, 3), with z = 0 on the top face; (2, n, 3, incident helicity)."""
+    layers = [layer for layer in layers_of(problem.inner) if layer.particles and not is_patterned(layer)]
+    size = max((float(circumscribing_radius(p.shape)[0]) for layer in layers for p in layer.particles), default=0)
+    reach = max(reach_of(stack, g_max), 2 * size)
+    pieces = pieces_around(stack, -places[:, 2], reach)
+    owner, field = owners(pieces, -places[:, 2]), np.zeros((2, len(places), 3, 2), complex)
+    arrays = [Array.at(stack, pieces, i) for i, piece in enumerate(pieces) if isinstance(piece.item, Sheet)]
+    further = further_orders(stack, pieces, arrays, g_max)
+    returned = returned_waves(further, pieces, arrays) if further else {}
+    for i in np.unique(owner).tolist():
+        rows, piece = owner == i, pieces[i]
+        local = places[rows] + [0, 0, piece.depth]
+        field[:, rows] = _in_piece(stack, piece, local)
+        if further and i in returned and isinstance(piece.item, int):
+            profile = between_faces(further.batch, piece.item, *(Plane(*face) for face in returned[i]))
+            field[:, rows] += plane_wave_field(further.batch, piece.item, profile, local)
+    for array in arrays:
+        near = np.abs(places[:, 2, None] - array.centres[:, 2]).min(axis=1) < reach
+        rows = near & (owner >= array.first) & (owner <= array.last)
+        field[:, rows] += direct_remainder(stack, array, g_max, places[rows], owner[rows] < array.number)
+    for array in arrays:
+        layer = layers[array.sheet.number]
+        for j, particle in enumerate(layer.particles):
+            radius = float(circumscribing_radius(particle.shape)[0])
+            rows, local, bloch = _near(stack, places - array.centres[j], radius)
+            if isinstance(particle.shape, Sphere) and len(rows):
+                exciting = array.of_particle(array.exciting, j)
+                field[:, rows] = field_in_sphere(particle.shape, layer.medium, problem.k0, exciting, local) * bloch
+            else:
+                field[:, rows] = complex(np.nan, np.nan)
+    return field
+
+
+def _in_piece(stack: Stack, piece: Piece, local: np.ndarray) -> np.ndarray:
+    """The field of the kept orders, at places whose z counts from the piece's top."""
+    if isinstance(piece.item, Extrusion):
+        phases = np.exp(1j * stack.batch.orders.q[0] @ piece.offset)[:, None, None]
+        down, up = ((waves * phases).reshape(-1, 2) for waves in (piece.top.down, piece.bottom.up))
+        return fields_inside(stack, piece.item, down, up, local - np.append(piece.offset, 0))
+    assert isinstance(piece.item, int)
+    return plane_wave_field(
+        stack.batch, piece.item, between_faces(stack.batch, piece.item, piece.top, piece.bottom), local
+    )
+
+
+def _near(stack: Stack, offsets: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of `offsets` (n, 3) from a particle that lie within `radius` of one of its copies, their offsets from
+    that copy, and its Bloch phase (rows, 1, 1). A row comes once for each such copy."""
+    multilayer = stack.batch.multilayer
+    lattice = reduced(multilayer.lattice)
+    to_lattice = dual(lattice)[0].T
+    h, k = (radius * np.linalg.norm(to_lattice, axis=0) + 0.5).astype(int)
+    level = np.flatnonzero(np.abs(offsets[:, 2]) <= radius)
+    cells = (
+        np.rint(offsets[level, None, :2] @ to_lattice) + np.mgrid[-h : h + 1, -k : k + 1].reshape(2, -1).T
+    ) @ lattice[0]
+    local = offsets[level, None] - np.pad(cells, ((0, 0), (0, 0), (0, 1)))
+    rows, copies = np.nonzero((local**2).sum(axis=2) < radius**2 if radius else ~local.any(axis=2))
+    return level[rows], local[rows, copies], np.exp(1j * cells[rows, copies] @ multilayer.parallel[0])[:, None, None]

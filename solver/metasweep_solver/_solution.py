@@ -181,6 +181,8 @@ def _solved(
     with np.errstate(all="ignore"):
         values = at_grazing_limit(problem, dict(measures(problem, response, request)))
         if "multipoles" in values:
-            complete_multipoles(values["multipoles"], problem, response, request, memo)
+            complete_multipoles(
+                values["multipoles"], problem, response, tolerance, g_max is None, request.multipoles, memo
+            )
         doubts |= physical_doubts(problem, values["reflectance"], values["transmittance"], tolerance)
     yield points, values, doubts

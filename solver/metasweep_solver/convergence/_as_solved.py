@@ -4,25 +4,45 @@ import numpy as np
 
 from metasweep_solver._memo import Memo
 from metasweep_solver._response import Request, Response, for_polarizations
-from metasweep_solver.convergence._methods import with_methods
-from metasweep_solver.observables._multipoles import DEGREES, strengths
-from metasweep_solver.observables.fields._moments import moments
-from metasweep_solver.observables.fields._total import unsplit_stack
+from metasweep_solver.convergence._methods import with_methods, without_patterns
+from metasweep_solver.convergence._truncation import embedded
+from metasweep_solver.observables._multipoles import DEGREES
+from metasweep_solver.observables.fields._moments import strengths_in_pattern
+from metasweep_solver.observables.fields._total import Setting
+from metasweep_solver.structure._clearances import clearances
 from metasweep_solver.structure._problem import Problem, layers_of, take
 
 
-def complete_multipoles(values: np.ndarray, problem: Problem, response: Response, request: Request, memo: Memo) -> None:
+def as_solved(problem: Problem, response: Response, tolerance: np.ndarray, with_images: bool) -> Problem:
+    """For one point, the problem whose solution at the response's "lmax" and "g_max" the response is.
+
+    `with_images` says that g_max was not pinned.
+    """
+    problem = with_methods(problem, response["method"][0])
+    if not response["element_order"][0]:
+        return problem
+    near = clearances(without_patterns(problem), Request())
+    return embedded(problem, near, response, tolerance, Request(), with_images)
+
+
+def complete_multipoles(
+    values: np.ndarray,
+    problem: Problem,
+    response: Response,
+    tolerance: np.ndarray,
+    with_images: bool,
+    counts: tuple[int, ...],
+    memo: Memo,
+) -> None:
     """Fill in `values` (P, 4, particles, 2, DEGREES) for patterned layers, where one coherent wave lights them."""
     if problem.numerical_aperture is not None or not all(layer.coherent for layer in layers_of(problem.inner)):
         return
-    edges = np.cumsum([0, *request.multipoles])
+    edges = np.cumsum([0, *counts])
     missing = np.isnan(values[:, 0, :, 0, 0]) & np.isfinite(response["reflectance"][:, :1])
     for point in np.flatnonzero(missing.any(axis=1)):
-        one, g_max = with_methods(take(problem, [point]), response["method"][point]), float(response["g_max"][point])
-        stack = unsplit_stack(one, int(response["lmax"][point]), g_max, memo)
-        multilayer, incident = stack.batch.multilayer, for_polarizations(response["incident"][point])
+        given, own = take(problem, [point]), {name: array[[point]] for name, array in response.items()}
+        solved = as_solved(given, own, tolerance[[point]], with_images)
+        setting = Setting.of(solved, int(own["lmax"][0]), float(own["g_max"][0]), memo)
         for number in np.unique(np.searchsorted(edges, np.flatnonzero(missing[point]), side="right") - 1):
-            host = multilayer.layers[number][0]
-            assert isinstance(host, int)
-            found = for_polarizations(strengths(multilayer, host, moments(one, stack, g_max, number)[None])[0])
-            values[point, :, edges[number] : edges[number + 1]] = (found / incident).T.reshape(4, -1, 2, DEGREES)
+            found = for_polarizations(strengths_in_pattern(setting, given, number)) / for_polarizations(own["incident"])
+            values[point, :, edges[number] : edges[number + 1]] = found.T.reshape(4, -1, 2, DEGREES)

@@ -106,7 +106,7 @@ def far_field(
             _add_jones(amplitudes, sector.incident, zeroth)
         response[flux], response[jones] = with_partner(totals, splitting), with_partner(zeroth, splitting)
         if by_order:
-            each = np.sum([_unfolded(a, splitting, sector) for a, sector in found], axis=0).reshape(-1, 1, 2, 2)
+            each = np.sum([unfolded(a, splitting, sector) for a, sector in found], axis=0).reshape(-1, 1, 2, 2)
             cos, impedance = face.cos[which][:, splitting.orbit], np.repeat(face.impedance[which], len(splitting.orbit))
             forms = one_way_flux(each, cos.reshape(-1, 1, 2), impedance, np.eye(2))
             response[f"order_{flux}"] = forms.reshape(len(cos), -1, 2, 2)
@@ -118,7 +118,7 @@ def with_partner(matrices: np.ndarray, splitting: Splitting, sign: int = 1) -> n
     return matrices + sign * matrices[..., ::-1, ::-1] if splitting.partner else matrices
 
 
-def _unfolded(amplitudes: np.ndarray, splitting: Splitting, sector: Sector) -> np.ndarray:
+def unfolded(amplitudes: np.ndarray, splitting: Splitting, sector: Sector) -> np.ndarray:
     """A sector's share of the amplitudes of every order, for both incident helicities."""
     each = amplitudes[:, splitting.orbit] * (sector.phases / np.sqrt(splitting.sizes[splitting.orbit]))[:, None, None]
     return np.where(splitting.flipped[:, None, None], each[:, :, ::-1], each) @ sector.incident.T

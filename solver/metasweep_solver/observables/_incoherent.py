@@ -8,6 +8,8 @@ from metasweep_solver.layers._stack import Stack
 from metasweep_solver.layers._thick_layers import Beam, beams, coherent_parts
 from metasweep_solver.observables._fluxes import absorbed_between, helicity_density, one_way_flux, upward_flux
 from metasweep_solver.observables._multipoles import DEGREES, multipole_strengths
+from metasweep_solver.observables._near_losses import rising_power
+from metasweep_solver.structure._lattice import cell_area
 
 
 def incoherent_response(stack: Stack, request: Request) -> Response:
@@ -17,7 +19,7 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
     size, count = whole.size, len(stack.splitting.labels)
     leaving = np.zeros((2, size, count, 2, 2), complex)
     # Through the lower face of each layer, the top half space included.
-    rising, helicity = np.zeros((2, size, len(whole.layers) + 2, 2, 2), complex)
+    rising, near, helicity = np.zeros((3, size, len(whole.layers) + 2, 2, 2), complex)
     first_layers = np.cumsum([1, *(len(part.batch.multilayer.layers) + 1 for part in parts)])
     strengths = np.zeros((size, sum(request.multipoles), 2 * DEGREES, 2, 2), complex)
     for beam in found:
@@ -30,6 +32,10 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
         if request.absorbed:
             fluxes = [upward_flux(multilayer, orders, waves, stack.sector) for waves in beam.waves[:-1:2]]
             rising[:, first - 1 : first - 1 + len(fluxes)] += _weighted(np.stack(fluxes, axis=1), beam)
+        for sheet in multilayer.sheets:
+            for loss in sheet.near_losses:
+                power = rising_power(loss, stack.sector.bases[sheet.number], beam.multipoles[sheet.number])
+                near[:, loss.face] += _weighted(power, beam) / cell_area(whole.lattice)[:, None, None]
         if any(counts := request.multipoles[first - 1 : first - 1 + len(multilayer.layers)]):
             own = multipole_strengths(multilayer, stack.splitting, {n: [p] for n, p in beam.multipoles.items()}, counts)
             start = sum(request.multipoles[: first - 1])
@@ -40,18 +46,19 @@ def incoherent_response(stack: Stack, request: Request) -> Response:
                 helicity[:, first + i] += _weighted(helicity_density(multilayer, orders, stack.splitting, faces), beam)
 
     lit, both = whole.bottom * whole.from_below, np.broadcast_to(np.eye(2, dtype=complex), (size, 1, 2, 2))
-    reflected, transmitted = leaving[::-1] if whole.from_below else leaving
+    totals = leaving.sum(axis=2) + np.stack([near[:, 0], -near[:, -2]])
+    (reflected, transmitted), by_order = (each[:: -1 if whole.from_below else 1] for each in (totals, leaving))
     response = {
         "incident": one_way_flux(
             both, stack.batch.orders.cosines(whole, lit)[:, :1], whole.impedance[:, lit], np.eye(2)
         ),
-        "reflected": reflected.sum(axis=1),
-        "transmitted": transmitted.sum(axis=1),
+        "reflected": reflected,
+        "transmitted": transmitted,
     }
     if request.orders is not None:
-        response |= {"order_reflected": reflected, "order_transmitted": transmitted}
+        response |= {"order_reflected": by_order[0], "order_transmitted": by_order[1]}
     if request.absorbed:
-        response["absorbed"] = absorbed_between(rising[:, :-1], response, whole.from_below)
+        response["absorbed"] = absorbed_between((rising + near)[:, :-1], response, whole.from_below)
     if request.multipoles:
         response["multipoles"] = strengths.reshape(size, -1, 2, 2)
     if request.helicity:

@@ -17,7 +17,7 @@ def measures(problem: Problem, response: Response, request: Request) -> Iterator
     yield "reflectance", response["reflectance"]
     yield "transmittance", response["transmittance"]
     yield "error_estimate", response["error_estimate"]
-    yield "lmax_used", response["lmax"]
+    yield "lmax_used", response["lmax"].astype(np.uint8)
     yield "g_max_used", response["g_max"]
     yield "method_used", np.bitwise_or.reduce(response["method"], axis=1)
     if request.orders is not None:

@@ -41,19 +41,19 @@ def _of_sheet(multilayer: Multilayer, sheet: Sheet, splitting: Splitting, sector
         particle, s, l, m, vector = basis.modes[kept].T
         share = found[:, vector, : sector.incident.shape[1]] * basis.weights[kept, None]
         amplitudes[:, particle, mode_index(DEGREES, s, l, m)] += share @ sector.incident.T
-    return strengths(multilayer, sheet.host, amplitudes)
+    return strengths(multilayer.k[:, sheet.host], multilayer.impedance[:, sheet.host], multilayer.lattice, amplitudes)
 
 
-def strengths(multilayer: Multilayer, host: int, amplitudes: np.ndarray) -> np.ndarray:
-    """Forms of the power per cell area that each multipole would radiate alone in the medium of the slab `host`.
+def strengths(k: np.ndarray, impedance: np.ndarray, lattice: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """Forms of the power per cell area that each multipole would radiate alone in a host with `k` (P, 2).
 
     `amplitudes` are (P, J, N, 2). The result runs over particles, within that over electric and magnetic, and within
     that over degrees; (P, J × 2 × DEGREES, 2, 2).
     """
     plus, minus = np.split(amplitudes, 2, axis=2)
-    k = np.abs(multilayer.k[:, host, :, None, None, None])
+    k = np.abs(k[:, :, None, None, None])
     parity = np.stack([plus / k[:, 0] + sign * minus / k[:, 1] for sign in (1, -1)], axis=2) / np.sqrt(2)
     starts = np.flatnonzero(np.diff(mode_labels(DEGREES)[1][: plus.shape[2]], prepend=0))
     forms = np.add.reduceat(parity.conj()[..., :, None] * parity[..., None, :], starts, axis=3)
-    scale = (1 / multilayer.impedance[:, host]).real / cell_area(multilayer.lattice)
+    scale = (1 / impedance).real / cell_area(lattice)
     return forms.reshape(len(forms), -1, 2, 2) * scale[:, None, None, None]

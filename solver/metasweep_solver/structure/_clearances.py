@@ -102,6 +102,8 @@ def clearances(problem: Problem, request: Request) -> Clearances:
         valid = np.flatnonzero(~found.invalid)
         if not len(valid) or not any(layer.particles for layer in layers):
             return found
+        if problem.size == 1:
+            return _measure(problem, request.looks_inside)
         problem = problem if len(valid) == problem.size else take(problem, valid)
         first, member = distinct(_geometry(problem))
         problem, each = take(problem, first), Clearances.empty(len(first))

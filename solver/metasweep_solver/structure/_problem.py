@@ -240,7 +240,7 @@ def pointwise(formula: Formula) -> Formula:
     def evaluate(*parts: Any) -> np.ndarray:
         size = 0
         for array in arrays_of(parts):
-            if array.strides[0]:
+            if array.strides[0] or len(array) == 1:
                 return formula(*parts)
             size = len(array)
         # NumPy's loops for one number can differ in the last bit from those for several.

@@ -1,61 +1,11 @@
 """Fields among and inside particles, against the absorbed power, the boundary conditions and one another."""
 
-import warnings
-
 import numpy as np
 import pytest
 
 import metasweep
+from fields_helpers import FREE, ball, directions, fields, gauss, heat, jumps, product
 from structures import array_study, changed, film, solve, sphere
-
-FREE = {"lmax": None, "g_max": None}
-
-
-def fields(study, places, **point):
-    with warnings.catch_warnings(action="ignore", category=metasweep.AccuracyWarning):
-        return metasweep.fields(study, places, **point)
-
-
-def gauss(low, high, count):
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
-
-
-def turn(count):
-    return np.arange(count) * 2 * np.pi / count, np.full(count, 2 * np.pi / count)
-
-
-def product(*rules):
-    nodes, weights = zip(*rules, strict=True)
-    return [each.ravel() for each in np.meshgrid(*nodes)], np.prod(np.meshgrid(*weights), axis=0).ravel()
-
-
-def ball(inner, outer):
-    (r, cos, phi), weights = product(gauss(inner, outer, 10), gauss(-1, 1, 12), turn(16))
-    sin = np.sqrt(1 - cos**2)
-    return r[:, None] * np.column_stack([sin * np.cos(phi), sin * np.sin(phi), cos]), weights * r**2
-
-
-def heat(study, places, weights, loss, pitch):
-    """k0 ∫ Im ε |E|² dV over the incident power per cell, for light from air."""
-    intensity = (np.abs(fields(study, places).E) ** 2).sum("component").values
-    sweep = study["sweep"]
-    return (
-        2 * np.pi / sweep["wavelength"] * (weights * loss) @ intensity / pitch**2 / np.cos(np.radians(sweep["theta"]))
-    )
-
-
-def jumps(study, places, normals):
-    """The largest jumps of tangential E and H across a surface, relative to the largest field on it."""
-    field = fields(study, np.concatenate([places + 1e-6 * normals, places - 1e-6 * normals]))
-    outside, inside = np.split(np.array([field.E, field.H]), 2, axis=1)
-    tangential = np.cross(normals[:, :, None], outside - inside, axis=-2)
-    return np.abs(tangential).max(axis=(1, 2, 3)) / np.abs(outside).max(axis=(1, 2, 3))
-
-
-def directions(count):
-    vectors = np.random.default_rng(1).normal(size=(count, 3))
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 @pytest.mark.parametrize("wavelength", [620, 500])
@@ -126,3 +76,28 @@ def test_a_brick_holds_the_heat_and_meets_the_field_outside():
     )
     walls = np.array([[150, 10, -50], [20, -70, -70], [60, 10, 0], [10, 0, -120]])
     assert jumps(study, walls, np.eye(3)[[0, 1, 2, 2]]).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("sweep", "shape"),
+    [
+        ({"theta": 0, "phi": 20}, {"shape": "box", "size_x": 200, "size_y": 120}),
+        ({"theta": 20, "phi": 90}, {"shape": "box", "size_x": 200, "size_y": 120}),
+        ({"theta": 0, "phi": 20}, {"shape": "box", "size_x": 200, "size_y": 200}),
+    ],
+)
+def test_the_fields_of_a_symmetric_pattern_are_those_of_a_slightly_disturbed_one(sweep, shape):
+    def found(nudge):
+        brick = shape | {"height": 100, "material": "bead", "position": [30, 50, 0]}
+        speck = {
+            "shape": "box",
+            "size_x": 1e-3,
+            "size_y": 2e-3,
+            "height": 100,
+            "material": "bead",
+            "position": [220, 190, 0],
+        }
+        block = {"repeat": 3, "shift": [250, 250], "layers": [film("air", 100, brick, *[speck] * nudge)]}
+        return fields(array_study(block, sweep=sweep, numerics={"g_max": 0.05}), directions(30) * 300 - [0, 0, 150])
+
+    np.testing.assert_allclose(found(0).E, found(1).E, atol=1e-3)

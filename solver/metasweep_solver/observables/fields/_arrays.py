@@ -52,8 +52,8 @@ class Array:
         sheet, (matrices,) = piece.item, piece.parts
         assert isinstance(sheet, Sheet)
         assert isinstance(matrices, SheetMatrices)
-        shift = np.exp(1j * stack.batch.orders.q[0] @ piece.offset)[:, None, None]
-        arriving = np.concatenate([piece.bottom.up * shift, piece.top.down * shift]).reshape(-1, 2)
+        bloch = np.exp(1j * multilayer.parallel[0] @ piece.offset)
+        arriving = bloch * np.concatenate([piece.bottom.up, piece.top.down]).reshape(-1, 2)
         scattered = matrices.multipoles[0] @ arriving
         exciting = stack.sheet_system(sheet)[0][0] @ np.concatenate([scattered, arriving])
 

@@ -20,7 +20,8 @@ class Piece:
     """An `item`, with its top at `depth` below the stack's and moved by `offset` (2,). None stands for copies of a
     block that are not written out.
 
-    `parts` are its Q-matrices. The amplitudes at its `top` and `bottom` have the stack's own origin.
+    `parts` are its Q-matrices. The amplitudes at its `top` and `bottom` are those of a sector, and count from the
+    piece's own origin: a shifted copy has its own for the phases of g, though not for that of k∥.
     """
 
     item: Item | None
@@ -41,14 +42,10 @@ def pieces_around(stack: Stack, depths: np.ndarray, reach: float) -> list[Piece]
             parts += stack.moved((piece.offset - above.offset)[None]) + interface(stack, above, piece)
         spans.append((len(parts), len(parts := parts + piece.parts)))
     up, down = illuminate(parts, stack.incident(), multilayer.from_below)
-
-    def plane(i: int, offset: np.ndarray) -> Plane:
-        # A shifted copy has its own origin for the phases of g, but not for that of k∥.
-        phases = np.exp(-1j * stack.batch.orders.g[0] @ offset)[:, None, None]
-        return Plane(up[i].reshape(-1, 2, 2) * phases, down[i].reshape(-1, 2, 2) * phases)
-
+    shape = (-1, 2, stack.sector.incident.shape[1])
+    planes = [Plane(rising.reshape(shape), sinking.reshape(shape)) for rising, sinking in zip(up, down, strict=True)]
     return [
-        dataclasses.replace(piece, top=plane(first, piece.offset), bottom=plane(last, piece.offset))
+        dataclasses.replace(piece, top=planes[first], bottom=planes[last])
         for piece, (first, last) in zip(pieces, spans, strict=True)
     ]
 

@@ -1,5 +1,8 @@
 """The whole field of one point: plane waves in every slab, completed near arrays and replaced inside particles."""
 
+import dataclasses
+from dataclasses import dataclass
+
 import numpy as np
 
 from metasweep_solver._memo import Memo
@@ -8,6 +11,7 @@ from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._stack import Batch, Stack
 from metasweep_solver.layers.patterned._extrusions import Extrusion, is_patterned
 from metasweep_solver.layers.patterned._interior import fields_inside
+from metasweep_solver.observables._fluxes import unfolded
 from metasweep_solver.observables.fields._arrays import (
     Array,
     direct_remainder,
@@ -21,21 +25,52 @@ from metasweep_solver.observables.fields._spheres import field_in_sphere
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._problem import Problem, Sphere, layers_of
 from metasweep_solver.structure._shapes import circumscribing_radius
-from metasweep_solver.symmetry._detection import no_symmetry
-from metasweep_solver.symmetry._sectors import group_of, split
+from metasweep_solver.symmetry._detection import illuminated_symmetry, no_symmetry, structure_symmetry
+from metasweep_solver.symmetry._sectors import Splitting, group_of, split
 
 
-def unsplit_stack(problem: Problem, lmax: int, g_max: float, memo: Memo) -> Stack:
-    """A problem of one point with all of its orders, none standing for another."""
-    radius, symmetry = np.array([g_max]), no_symmetry(1)
-    multilayer = multilayer_of(problem, lmax, memo, g_max=radius)
-    splitting = split(group_of(multilayer, symmetry), multilayer.orders(radius)[0][0])
-    sums = tuple(lattice_sums(multilayer, sheet, radius, memo) for sheet in multilayer.sheets)
-    return Stack(Batch(multilayer, sums, symmetry.centre, splitting.labels), splitting, splitting.sectors[0])
+@dataclass(frozen=True)
+class Setting:
+    """A `problem` of one point as the `whole` stack, in which no order stands for another, and in `sectors`.
+
+    Their incident helicities, multiplied by `turn` (2,), are the problem's.
+    """
+
+    problem: Problem
+    g_max: float
+    whole: Stack
+    sectors: list[Stack]
+    turn: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, lmax: int, g_max: float, memo: Memo, *, symmetric: bool = True) -> "Setting":
+        """Only patterned layers are costly enough to be split by symmetry."""
+        radius, symmetry = np.array([g_max]), no_symmetry(1)
+        multilayer = given = multilayer_of(problem, lmax, memo, g_max=radius)
+        if symmetric and multilayer.extrusions and not multilayer.sheets:
+            structure = structure_symmetry(multilayer)
+            if multilayer.tangential[0] == 0:
+                multilayer = dataclasses.replace(multilayer, azimuth=np.nan_to_num(structure.mirror))
+            symmetry = illuminated_symmetry(multilayer, structure)
+        sums = tuple(lattice_sums(multilayer, sheet, radius, memo) for sheet in multilayer.sheets)
+        group, labels = group_of(multilayer, symmetry), multilayer.orders(radius)[0][0]
+
+        def stacks(splitting: Splitting, centre: np.ndarray) -> list[Stack]:
+            batch = Batch(multilayer, sums, centre, splitting.labels)
+            return [Stack(batch, splitting, sector) for sector in splitting.sectors]
+
+        (whole,) = stacks(split(group.trivial(), labels), np.zeros((1, 2)))
+        sectors = stacks(split(group, labels), symmetry.centre) if group.operations else [whole]
+        turn = np.exp(1j * (given.azimuth - multilayer.azimuth) * ([-1, 1] if multilayer.from_below else [1, -1]))
+        return cls(problem, g_max, whole, sectors, turn)
+
+    def field(self, places: np.ndarray) -> np.ndarray:
+        """E and Z0 H at `places` (n, 3), with z = 0 on the top face; (2, n, 3, incident helicity)."""
+        return sum(_in_sector(self, stack, places) for stack in self.sectors) * self.turn
 
 
-def total_field(problem: Problem, stack: Stack, g_max: float, places: np.ndarray) -> np.ndarray:
-    """E and Z0 H at `places` (n, 3), with z = 0 on the top face; (2, n, 3, incident helicity)."""
+def _in_sector(setting: Setting, stack: Stack, places: np.ndarray) -> np.ndarray:
+    problem, g_max = setting.problem, setting.g_max
     layers = [layer for layer in layers_of(problem.inner) if layer.particles and not is_patterned(layer)]
     size = max((float(circumscribing_radius(p.shape)[0]) for layer in layers for p in layer.particles), default=0)
     reach = max(reach_of(stack, g_max), 2 * size)
@@ -47,7 +82,7 @@ def total_field(problem: Problem, stack: Stack, g_max: float, places: np.ndarray
     for i in np.unique(owner).tolist():
         rows, piece = owner == i, pieces[i]
         local = places[rows] + [0, 0, piece.depth]
-        field[:, rows] = _in_piece(stack, piece, local)
+        field[:, rows] = _in_piece(setting.whole, stack, piece, local)
         if further and i in returned and isinstance(piece.item, int):
             profile = between_faces(further.batch, piece.item, *(Plane(*face) for face in returned[i]))
             field[:, rows] += plane_wave_field(further.batch, piece.item, profile, local)
@@ -68,16 +103,19 @@ def total_field(problem: Problem, stack: Stack, g_max: float, places: np.ndarray
     return field
 
 
-def _in_piece(stack: Stack, piece: Piece, local: np.ndarray) -> np.ndarray:
-    """The field of the kept orders, at places whose z counts from the piece's top."""
+def _in_piece(whole: Stack, stack: Stack, piece: Piece, local: np.ndarray) -> np.ndarray:
+    """The field of the kept orders in a sector, at places whose z counts from the piece's top."""
+    origin = piece.offset + stack.batch.centre[0]
+    local, bloch = local - np.append(origin, 0), np.exp(1j * stack.batch.multilayer.parallel[0] @ origin)
     if isinstance(piece.item, Extrusion):
-        phases = np.exp(1j * stack.batch.orders.q[0] @ piece.offset)[:, None, None]
-        down, up = ((waves * phases).reshape(-1, 2) for waves in (piece.top.down, piece.bottom.up))
-        return fields_inside(stack, piece.item, down, up, local - np.append(piece.offset, 0))
+        down, up = (waves.reshape(-1, waves.shape[2]) for waves in (piece.top.down, piece.bottom.up))
+        return bloch * fields_inside(stack, piece.item, down, up, local) @ stack.sector.incident.T
     assert isinstance(piece.item, int)
-    return plane_wave_field(
-        stack.batch, piece.item, between_faces(stack.batch, piece.item, piece.top, piece.bottom), local
+    top, bottom = (
+        Plane(*(unfolded(waves[None], stack.splitting, stack.sector)[0] for waves in (face.up, face.down)))
+        for face in (piece.top, piece.bottom)
     )
+    return bloch * plane_wave_field(whole.batch, piece.item, between_faces(whole.batch, piece.item, top, bottom), local)
 
 
 def _near(stack: Stack, offsets: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,7 +12,17 @@ from metasweep_solver._response import Request
 from metasweep_solver.convergence._fourier_cost import pattern_cost
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import largest_wavenumber
-from metasweep_solver.structure._problem import Axial, Problem, Repeat, layers_of, particles_of, take, walk
+from metasweep_solver.structure._problem import (
+    Axial,
+    Cylinder,
+    Problem,
+    Repeat,
+    Spheroid,
+    layers_of,
+    particles_of,
+    take,
+    walk,
+)
 from metasweep_solver.structure._shapes import circumscribing_radius, own_lmax
 from metasweep_solver.structure._validity import is_invalid
 from metasweep_solver.waves._modes import mode_count
@@ -21,6 +31,8 @@ _SECONDS_PER_POINT = 4e-6
 _SECONDS_PER_PRODUCT = 4e-10
 _SECONDS_PER_NULL_FIELD = 0.012
 _SECONDS_PER_LATTICE_SUM = 3e-5
+_SECONDS_PER_MESHED_BODY = 0.3
+_BYTES_OF_ELEMENTS = 2e8
 
 # About how often a point is solved while its truncation is chosen, and for how many directions in a cone.
 _LEVELS = 3
@@ -73,15 +85,18 @@ def _without_patterns(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarr
     if problem.lattice is None or not particles:
         return Cost(directions * _SECONDS_PER_POINT * (1 + len(layers) / 10 + 3 * thick), 0, 0, 0, 0)
     arrays = [layer for layer in layers if layer.particles]
-    null_field = sum(isinstance(particle.shape, Axial) for particle in particles)
+    bodies = [particle.shape for particle in particles if isinstance(particle.shape, Axial)]
+    pinned = lmax is not None and g_max is not None and not request.held
+    meshed = sum(not (pinned and isinstance(shape, Cylinder | Spheroid)) for shape in bodies)
     levels = _LEVELS if lmax is None or g_max is None else 1
     with np.errstate(all="ignore"):
         k = largest_wavenumber(arrays[0].medium, problem.k0)
         radius = np.max([circumscribing_radius(particle.shape) for particle in particles], axis=0)
         if lmax is None:
-            lmax = np.clip(k * radius + (12 if null_field else 8), 1, 30)
+            lmax = np.clip(k * radius + (4 if bodies else 8), 1, 30)
         if g_max is None:
-            g_max = np.hypot(2 * k, np.nan_to_num(lmax / radius / (2 if null_field else 1), posinf=0))
+            of_spheres = np.hypot(2 * k, np.nan_to_num(lmax / radius, posinf=0))
+            g_max = 2 * k + 26 / np.sqrt(cell_area(problem.lattice)) if bodies else of_spheres
         # What symmetry leaves, as a rule, at normal incidence on a simple cell.
         simple = len(particles) == len(arrays) and directions == 1 and not thick
         share = np.where((problem.theta == 0) & simple, 0.3, 1)
@@ -101,8 +116,8 @@ def _without_patterns(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarr
     sums = _SECONDS_PER_LATTICE_SUM * sum(len(layer.particles) ** 2 for layer in arrays)
     return Cost(
         solve=levels * directions * solve,
-        tmatrices=levels * _SECONDS_PER_NULL_FIELD * null_field,
+        tmatrices=_SECONDS_PER_MESHED_BODY * meshed + _SECONDS_PER_NULL_FIELD * (len(bodies) - meshed),
         lattice_sums=levels * directions * sums,
         modes=0,
-        memory=16 * float(np.nan_to_num(entries).max()),
+        memory=16 * float(np.nan_to_num(entries).max()) + _BYTES_OF_ELEMENTS * bool(meshed),
     )

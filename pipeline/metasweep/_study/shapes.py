@@ -1,6 +1,7 @@
 """From the particles of a study to the kernel's shapes."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 
 import metasweep_solver as kernel
 from metasweep._errors import InputError
+from metasweep._spelling import brief
 from metasweep._study import model
 from metasweep._study.expressions import DEGREES
 from metasweep._study.fields import Blueprint, Components, Field, combine, constant
 from metasweep._study.given_tmatrices import FromFiles, GivenTMatrices
 from metasweep._study.media import Media
-from metasweep._study.polygons import polygon
 from metasweep._study.scope import Scope
 
 
@@ -71,7 +72,7 @@ class Shapes:
                 return ring
             case model.Revolution():
                 body = solid(kernel.Revolution, particle.material)
-                body.parts["outline"] = polygon(f"{key}.outline", particle.outline, self._scope, radial=True)
+                body.parts["outline"] = _polygon(f"{key}.outline", particle.outline, self._scope, radial=True)
                 return body
             case model.Box():
                 sizes = {name: getattr(particle, name) for name in ("size_x", "size_y", "height")}
@@ -81,7 +82,7 @@ class Shapes:
                 return solid(kernel.EllipticCylinder, particle.material, **sizes)
             case model.Prism():
                 prism = solid(kernel.Prism, particle.material, height=particle.height)
-                prism.parts["vertices"] = polygon(f"{key}.vertices", particle.vertices, self._scope, radial=False)
+                prism.parts["vertices"] = _polygon(f"{key}.vertices", particle.vertices, self._scope, radial=False)
                 return prism
             case model.Molecule():
                 names = ("electric", "magnetic", "mixed")
@@ -120,3 +121,20 @@ class Shapes:
         if len(entries) < 9:
             entries = [entries[i % len(entries)] if i == j else constant(0j) for i in range(3) for j in range(3)]
         return Components(tuple(entries), (3, 3))
+
+
+def _polygon(key: str, corners: Sequence[Sequence[Any]], scope: Scope, *, radial: bool) -> Components:
+    """(V, 2) at each point. The first coordinate of a `radial` polygon is a distance from the axis."""
+    if len(corners) > 3 and corners[0] == corners[-1]:
+        corners = corners[:-1]
+    entries = tuple(
+        scope.size(f"{key}[{i}][0]", value, zero=True) if radial and j == 0 else scope.length(f"{key}[{i}][{j}]", value)
+        for i, corner in enumerate(corners)
+        for j, value in enumerate(corner)
+    )
+    found = Components(entries, (len(corners), 2))
+    if all(entry.shape == () for entry in entries) and not kernel.is_simple(found.at(())[None])[0]:
+        raise InputError(
+            f"{key}: {brief(corners)} crosses itself or encloses no area; list the corners in order along the edge"
+        )
+    return found

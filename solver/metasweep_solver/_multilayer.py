@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._memo import Memo
-from metasweep_solver.layers.patterned._extrusions import Extrusion, cross_sections, is_patterned, walls_of
-from metasweep_solver.layers.patterned._probes import grating_rows, kept_orders
 from metasweep_solver.particles._sheets import Sheet, plane_of, sheet_of
+from metasweep_solver.structure._extrusions import Extrusion, cross_sections, is_patterned, walls_of
 from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._media import impedance, signed_tangential, wavenumbers
+from metasweep_solver.structure._probes import grating_rows, kept_orders
 from metasweep_solver.structure._problem import (
     Layer,
     Medium,

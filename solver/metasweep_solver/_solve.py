@@ -12,7 +12,6 @@ from metasweep_solver._response import Request, Response
 from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._single_sheet import outgoing_waves
 from metasweep_solver.layers._stack import Batch, Stack, Waves
-from metasweep_solver.layers.patterned._extrusions import is_patterned
 from metasweep_solver.layers.patterned._pieces import sharing_order
 from metasweep_solver.observables._bands import bloch_wavenumbers
 from metasweep_solver.observables._fluxes import (
@@ -27,6 +26,7 @@ from metasweep_solver.observables._incoherent import incoherent_response
 from metasweep_solver.observables._multipoles import multipole_strengths
 from metasweep_solver.observables._near_losses import add_near_losses
 from metasweep_solver.particles._tmatrices import pattern_of
+from metasweep_solver.structure._extrusions import is_patterned
 from metasweep_solver.structure._problem import Problem, arrays_of, layers_of, take
 from metasweep_solver.symmetry._detection import (
     Symmetry,

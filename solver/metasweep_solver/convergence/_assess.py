@@ -21,10 +21,10 @@ from metasweep_solver.convergence._methods import (
 )
 from metasweep_solver.convergence._rules import beyond_plateau, drops_an_order
 from metasweep_solver.convergence._truncation import converge, highest_g_max, solve_each, solve_embedded
-from metasweep_solver.layers.patterned._probes import kept_orders
 from metasweep_solver.structure._clearances import Clearances, clearances
 from metasweep_solver.structure._lattice import order_sets
 from metasweep_solver.structure._media import is_lossless, is_passive
+from metasweep_solver.structure._probes import kept_orders
 from metasweep_solver.structure._problem import Problem, layers_of, particles_of, take
 from metasweep_solver.structure._shapes import media_of
 
@@ -119,7 +119,7 @@ def _by_one(inputs: _Inputs, methods: np.ndarray, request: Request, memo: Memo) 
             response = solve_each(problem, degree, radius, request, memo)
         response |= {"lmax": degree, "g_max": radius, "error_estimate": np.zeros(size)}
     elif FOURIER in methods:
-        response = converge_patterned(problem, lmax, g_max, tolerance, request, memo)
+        response = converge_patterned(problem, near, lmax, g_max, tolerance, request, memo, doubt_g_max=unasked)
     else:
         response = converge(problem, near, lmax, g_max, tolerance, request, memo)
     response.setdefault("element_order", np.zeros(size, np.int64))

@@ -12,16 +12,18 @@ import numpy as np
 from metasweep_solver._batches import groups
 from metasweep_solver._memo import Memo, forgetful
 from metasweep_solver._multilayer import layouts, multilayer_of
-from metasweep_solver._response import Request, Response, efficiencies
+from metasweep_solver._response import Request, Response
 from metasweep_solver._solve import gathered
+from metasweep_solver.convergence._element_order import measured, usual_order
+from metasweep_solver.convergence._embedding import embeddings, solve_each
 from metasweep_solver.convergence._methods import is_dielectric, without_patterns
-from metasweep_solver.convergence._rules import highest_lmax, lowest_lmax, plateau_degree
-from metasweep_solver.convergence._truncation import solve_each
-from metasweep_solver.layers.patterned._extrusions import is_patterned, narrowest
-from metasweep_solver.layers.patterned._probes import row_spacing
-from metasweep_solver.structure._clearances import clearances
+from metasweep_solver.convergence._truncation import level_of
+from metasweep_solver.particles.revolution._responses import remembering
+from metasweep_solver.structure._clearances import Clearances
+from metasweep_solver.structure._extrusions import is_patterned, narrowest
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import signed_tangential, wavenumbers
+from metasweep_solver.structure._probes import row_spacing
 from metasweep_solver.structure._problem import Problem, layers_of, particles_of, take, with_layers
 from metasweep_solver.structure._shapes import media_of
 from metasweep_solver.symmetry._detection import illuminated_symmetry, structure_symmetry
@@ -34,6 +36,14 @@ _GROWTH = 1.5
 _MOST_UNKNOWNS = 1700
 _MOST_FOR_BANDS = 500
 _MOST_IN_A_ROW = 400
+
+# How often lmax may rise where g_max is pinned.
+_DEGREE_LEVELS = 7
+
+# What the last three changes count in the error of a dielectric pattern, the latest first, and their sum in that of
+# a metal one. They are fitted to random patterns.
+_WEIGHTS = (1.5, 0.8, 0.25)
+_METAL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,61 +121,77 @@ def _survey(problem: Problem, g_max: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def converge_patterned(
     problem: Problem,
+    near: Clearances,
     lmax: np.ndarray | None,
     g_max: np.ndarray | None,
     tolerance: np.ndarray,
     request: Request,
     memo: Memo,
+    *,
+    doubt_g_max: bool,
 ) -> Response:
-    """The response at each point's last level, with its "lmax", "g_max" and "error_estimate" in R and T.
+    """The response at each point's best level, with its "lmax", "g_max", "element_order" and "error_estimate".
 
-    A given `g_max` is the last level, and the two before it only serve the estimate.
+    `near` are the clearances of the layers that take multipoles, whose lmax climbs along. A given `g_max` is that of
+    every level, or with `doubt_g_max` that of the last of three.
     """
-    levels = levels_of(problem, request)
+    levels, arrays = levels_of(problem, request), without_patterns(problem)
+    has_arrays = bool(particles_of(arrays.inner))
     if g_max is not None:
-        first = np.zeros(problem.size, np.int64)
-        levels = dataclasses.replace(levels, lowest=g_max / levels.ratio**2, start=first, top=first + 2)
-    degrees = _degrees(problem, lmax, tolerance)
-    # Bands cost far more than R and T, and say nothing about them.
-    asked = dataclasses.replace(request, bands=0)
-    points, level, history, finished = np.arange(problem.size), levels.start, np.empty((problem.size, 0, 8)), []
+        ratio, top = (levels.ratio, 2) if doubt_g_max else (np.ones(problem.size), _DEGREE_LEVELS)
+        start, tops = np.zeros(problem.size, np.int64), np.full(problem.size, top)
+        levels = dataclasses.replace(levels, lowest=g_max / ratio**top, ratio=ratio, start=start, top=tops)
+    elif has_arrays:
+        needed = np.ceil(levels.level(level_of(arrays, near, tolerance, 0)[1])).astype(np.int64) - 1
+        levels = dataclasses.replace(levels, start=np.clip(needed, levels.start, levels.top - 2))
+    memo = remembering(memo) if has_arrays else memo
+
+    def solved(points: np.ndarray, degree: np.ndarray, radius: np.ndarray, asked: Request) -> Response:
+        some, own_near, allowed = take((problem, near, tolerance), points)
+        if not has_arrays:
+            return solve_each(some, degree, radius, asked, memo) | {"element_order": 0 * degree}
+        order, parts = usual_order(some, allowed) + 1, []
+        for alike, embedding in embeddings(some, own_near, asked, with_images=g_max is None):
+            found = embedding.solve(*take((degree, radius, allowed, order), alike), asked, memo)
+            parts.append((alike, found | {"element_order": order[alike] * embedding.has_elements}))
+        return gathered(len(points), parts)
+
+    everywhere, best = np.arange(problem.size), dict[str, np.ndarray]()
+    points, level, history = everywhere, levels.start, np.empty((problem.size, 0, 8))
     while len(points):
-        here = take(levels, points)
-        radius = here.g_max(level)
-        if g_max is not None:
-            radius = np.where(level == here.top, g_max[points], radius)
-        degree = degrees(points, history.shape[1], radius)
-        response = solve_each(take(problem, points), degree, radius, asked, memo)
-        values = np.hstack([efficiencies(response, "reflected"), efficiencies(response, "transmitted")])
-        history = np.concatenate([history, values[:, None]], axis=1)
+        here, degree = take(levels, points), np.zeros(len(points), np.int64)
+        radius = here.g_max(level) if g_max is None else g_max[points] / here.ratio ** (here.top - level)
+        if has_arrays:
+            step = history.shape[1]
+            degree = level_of(*take((arrays, near, tolerance), points), step)[0] if lmax is None else lmax[points]
+        # Bands cost far more than R and T, and say nothing about them.
+        response = solved(points, degree, radius, dataclasses.replace(request, bands=0))
+        history = np.concatenate([history, measured(response)[:, None]], axis=1)
+        finite = np.isfinite(history[:, -1]).all(axis=1)
         estimate = _estimate(history, here.dielectric) + response["tmatrix_error"]
-        done = (estimate <= tolerance[points]) | (level == here.top) | ~np.isfinite(values).all(axis=1)
         response |= {"lmax": degree, "g_max": radius, "error_estimate": estimate}
-        finished.append((points[done], {name: array[done] for name, array in response.items()}))
-        points, level, history = points[~done], level[~done] + 1, history[~done]
-    response = gathered(problem.size, finished)
+        best = best or {name: array.copy() for name, array in response.items()}
+        # More orders are better, unless they take multipoles beyond their plateau.
+        worse = has_arrays & (estimate > 3 * best["error_estimate"][points]) & (g_max is None)
+        for name, array in response.items():
+            best[name][points[finite & ~worse]] = array[finite & ~worse]
+        going = finite & ~(estimate <= tolerance[points]) & (level < here.top)
+        points, level, history = points[going], level[going] + 1, history[going]
     if request.bands:
-        response["bands"] = solve_each(problem, response["lmax"], response["g_max"], request, memo)["bands"]
-    return response
-
-
-def _degrees(problem: Problem, lmax: np.ndarray | None, tolerance: np.ndarray):
-    arrays = without_patterns(problem)
-    if not particles_of(arrays.inner):
-        return lambda points, step, g_max: np.zeros(len(points), np.int64)
-    if lmax is not None:
-        return lambda points, step, g_max: lmax[points]
-    lowest, cut = lowest_lmax(arrays, tolerance), clearances(arrays, Request(absorbed=True)).cut_radius
-    highest = highest_lmax(arrays, lowest)
-    return lambda points, step, g_max: np.minimum(
-        np.maximum(lowest[points] + 2 * step, plateau_degree(g_max, cut[points])), highest[points]
-    )
+        best["bands"] = solved(everywhere, best["lmax"], best["g_max"], request)["bands"]
+    return best
 
 
 def _estimate(history: np.ndarray, dielectric: np.ndarray) -> np.ndarray:
-    """The error of the last of the levels (P, levels, 8); (P,)."""
+    """The error of the last of the levels (P, levels, 8); (P,).
+
+    Edges make the error fall by only 0.5 to 0.6 per level, and unevenly, so that a single change may be small by
+    chance. Metals converge more slowly still, and may rest on one value for several levels.
+    """
     if history.shape[1] < 3:
         return np.full(len(history), np.inf)
-    changes = np.abs(np.diff(history, axis=1)).max(axis=2)
-    estimate = np.maximum(1.5 * changes[:, -1], changes[:, -2]) * np.where(dielectric, 1, 4)
+    changes = np.abs(np.diff(history[:, -4:], axis=1)).max(axis=2)[:, ::-1]
+    over_two = np.abs(history[:, -1] - history[:, -3]).max(axis=1)
+    of_dielectrics = np.maximum((changes * _WEIGHTS[: changes.shape[1]]).max(axis=1), over_two)
+    estimate = np.where(dielectric, of_dielectrics, _METAL * changes.sum(axis=1))
     return np.where(np.isnan(estimate), np.inf, estimate)

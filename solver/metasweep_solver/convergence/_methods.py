@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from metasweep_solver._response import Request
-from metasweep_solver.layers.patterned._extrusions import Sliceable
 from metasweep_solver.structure._clearances import thickness_of
+from metasweep_solver.structure._extrusions import Sliceable
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._media import is_lossless
 from metasweep_solver.structure._problem import Angular, Layer, Problem, Repeat, layers_of, with_layers
@@ -15,7 +15,7 @@ from metasweep_solver.structure._shapes import circumscribing_radius, extent_in_
 FILM, MULTIPOLE, FOURIER = range(3)
 
 # Multipoles converge slowly once two circumscribing spheres take up this share of the distance between their centres.
-_CROWDED = 0.9
+_CROWDED = 0.92
 
 # A dielectric body that is this many times as tall as wide needs many multipoles, and few orders unless it is
 # narrower than this share of the cell.

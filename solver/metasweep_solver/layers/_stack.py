@@ -13,8 +13,8 @@ from metasweep_solver.layers._films import film_matrices
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
-from metasweep_solver.layers.patterned._extrusions import Extrusion
 from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, port
+from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.symmetry._sectors import Sector, Splitting
 from metasweep_solver.waves._grazing import grazes
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from metasweep_solver._batches import distinct
 from metasweep_solver._multilayer import Multilayer
-from metasweep_solver.layers.patterned._probes import mismatch, outlines, regions_of
 from metasweep_solver.particles._tmatrices import Pattern, TMatrices
 from metasweep_solver.structure._lattice import dual, reduced
+from metasweep_solver.structure._probes import mismatch, outlines, regions_of
 from metasweep_solver.structure._problem import take
 from metasweep_solver.waves._modes import mode_index, mode_labels
 
@@ -60,8 +60,8 @@ def no_symmetry(size: int) -> Symmetry:
 
 
 def geometry_of(multilayer: Multilayer, centre: np.ndarray) -> Geometry:
-    origin = np.pad(centre, ((0, 0), (0, 1)))[:, None]
-    shifts = (np.pad(block.shift, ((0, 0), (0, 1)))[:, None] for block in multilayer.blocks)
+    planar = centre, *(block.shift for block in multilayer.blocks)
+    origin, *shifts = (np.column_stack([vector, np.zeros(len(vector))])[:, None] for vector in planar)
     return Geometry(multilayer.lattice, (*(sheet.positions - origin for sheet in multilayer.sheets), *shifts))
 
 
@@ -122,6 +122,12 @@ def _maps_onto(source: TMatrices, target: TMatrices, points: np.ndarray, angle: 
     return (np.maximum.reduceat(difference, starts, axis=1) - allowed).max(axis=1)[member] <= 0
 
 
+@functools.cache
+def _multipliers(mirror: bool, width: int) -> np.ndarray:
+    """Those of a random linear hash, the same in every call. It wraps around."""
+    return np.random.default_rng(int(mirror)).integers(2**63, size=width)
+
+
 class _Tester:
     """Tests operations on the points of a multilayer, doing the geometry once for each distinct one."""
 
@@ -155,8 +161,7 @@ class _Tester:
                     if len(rows):
                         fits[rows] = _maps_onto(source, sheet.tmatrices[image], points[rows], angle[rows], mirror)
         integers = np.column_stack([moves.matrix.reshape(-1, 4), *moves.targets])
-        # A random linear hash, the same in every call. It wraps around.
-        code = integers @ np.random.default_rng(int(mirror)).integers(2**63, size=integers.shape[1])
+        code = integers @ _multipliers(mirror, integers.shape[1])
         return points[fits], code[member[fits]]
 
 
@@ -187,7 +192,8 @@ def _symmetry_about(multilayer: Multilayer, centre: np.ndarray) -> Symmetry:
     tester = _Tester(multilayer, centre)
     group = dataclasses.replace(no_symmetry(multilayer.size), centre=centre)
     for order in (6, 4, 3, 2):
-        points = np.flatnonzero(group.order == 1)
+        if not len(points := np.flatnonzero(group.order == 1)):
+            break
         found, code = tester.passing(points, np.broadcast_to(2 * np.pi / order, len(points)), False)
         group.order[found], group.code[found] = order, code
     # Every mirror line of a lattice runs along or across one of these four vectors.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._multilayer import Multilayer
-from metasweep_solver.linalg._linear import padded
+from metasweep_solver.linalg._products import padded
 from metasweep_solver.symmetry._detection import Symmetry, action, geometry_of
 from metasweep_solver.waves._modes import mode_count, mode_index, mode_labels
 

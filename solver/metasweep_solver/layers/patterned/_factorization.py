@@ -19,9 +19,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from metasweep_solver._batches import slices
-from metasweep_solver.layers.patterned._extrusions import Extrusion
-from metasweep_solver.layers.patterned._probes import kept_orders, row_spacing
+from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.structure._lattice import cell_area, reciprocal_vectors, reduced
+from metasweep_solver.structure._probes import kept_orders, row_spacing
 from metasweep_solver.symmetry._harmonics import Harmonics, Series
 
 # Where the weight ends, in units of g_max. With 2 the errors scatter twice as much, and more than 3 gains little.

@@ -7,22 +7,27 @@ the nearest boundary from those of E and H, and the fields across it from those 
 import numpy as np
 
 from metasweep_solver._batches import slices
+from metasweep_solver._multilayer import Multilayer, nested
+from metasweep_solver.layers._plane_waves import Orders
 from metasweep_solver.layers._stack import Stack, illuminate
-from metasweep_solver.layers.patterned._extrusions import Extrusion
 from metasweep_solver.layers.patterned._factorization import contrasts, weight_radius
 from metasweep_solver.layers.patterned._modes import AchiralModes, at_ports
 from metasweep_solver.layers.patterned._pieces import Pieces
-from metasweep_solver.layers.patterned._probes import kept_orders
+from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.structure._lattice import cell_area, dual, reciprocal_vectors, reduced
+from metasweep_solver.structure._probes import kept_orders
 
 # The most phases exp(i q·r) to hold at a time.
 _PHASES = 2**21
+
+# The typical |g| of the orders that make up a jump, in units of g_max.
+_FADING = 2
 
 
 def fields_inside(
     stack: Stack, extrusion: Extrusion, down: np.ndarray, up: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """E and Z0 H (2, n, 3, r) at `places` (n, 3), with z from the top face, in a stack of one point that is not split.
+    """E and Z0 H (2, n, 3, r) in a sector of one point, at `places` (n, 3) from its centre on the top face.
 
     `down` and `up` (2G, r) are the waves of the host that arrive at the top and at the bottom.
     """
@@ -32,12 +37,15 @@ def fields_inside(
     faces = at_ports(modes.fields(thickness, thickness), modes.fields(0, thickness), pieces.impedance[0])
     amplitudes = np.linalg.solve(faces[0], _arriving(stack, extrusion, down, up))
     lateral, column = np.unique(places[:, :2], axis=0, return_inverse=True)
-    projectors = _projectors(extrusion, multilayer.lattice, multilayer.rows, lateral)
-    inverses = np.linalg.inv(_materials(extrusion))[_regions_at(extrusion, multilayer.lattice, lateral)]
+    projectors = _projectors(extrusion, multilayer.lattice, multilayer.rows, lateral + stack.batch.centre)
+    inverses = np.linalg.inv(_materials(extrusion))[
+        _regions_at(extrusion, multilayer.lattice, lateral + stack.batch.centre)
+    ]
     heights, level = np.unique(places[:, 2], return_inverse=True)
     tangential = ([field @ amplitudes for field in modes.fields(thickness + k0 * z, thickness)] for z in heights)
     series = [_series(pieces, e, u) for e, u in tangential]
-    result, q = np.empty((2, len(places), 3, down.shape[1]), complex), stack.batch.orders.q[0]
+    shares, q = _shares(multilayer, extrusion, -heights), Orders.of(multilayer, stack.splitting.every_label).q[0]
+    result = np.empty((2, len(places), 3, down.shape[1]), complex)
     for part in slices(len(lateral), _PHASES // len(q)):
         phases = np.exp(1j * lateral[part] @ q.T)
         within = np.flatnonzero((column >= part.start) & (column < part.stop))
@@ -46,7 +54,7 @@ def fields_inside(
             own = column[chosen]
             values = np.tensordot(phases[own - part.start], series[height], 1)
             across = np.einsum("nab,nbxr->naxr", inverses[own], values[:, :, 3:]) - values[:, :, :2]
-            values[:, :, :2] += projectors[own, None] @ across
+            values[:, :, :2] += shares[height] * projectors[own, None] @ across
             result[:, chosen] = values[:, :, :3].swapaxes(0, 1)
     result[1] *= -1j
     return result
@@ -64,25 +72,39 @@ def _arriving(stack: Stack, extrusion: Extrusion, down: np.ndarray, up: np.ndarr
 
 def _series(pieces: Pieces, e: np.ndarray, u: np.ndarray) -> np.ndarray:
     """The coefficients of E and iH along x, y and z, followed by those of D and iB along x and y; (N, 2, 5, r)."""
-    basis, turn, derivatives = pieces.geometry(0).basis, pieces.turn(0), pieces.derivatives(0)
-    normal = np.vstack([-1j * derivatives.gradient.conj().T @ u, -derivatives.rotation.conj().T @ e])
-    fields = [e, 1j * (turn @ u)]
-    if isinstance(pieces.modes(0), AchiralModes):
-        epsilon, mu, over_epsilon, over_mu = pieces.materials(0)
-        fluxes = [epsilon @ e, 1j * (turn @ (mu @ u))]
-        along_z = [inverse @ part for inverse, part in zip((over_epsilon, over_mu), np.vsplit(normal, 2), strict=True)]
-    else:
-        material, inverse = pieces.materials(0)
-        fluxes, along_z = np.vsplit(material @ np.vstack(fields), 2), np.vsplit(inverse @ normal, 2)
+    basis, derivatives = pieces.geometry(0).basis, pieces.derivatives(0)
+    normal = [-1j * derivatives.gradient.conj().T @ u, -derivatives.rotation.conj().T @ e]
 
     def cartesian(field: np.ndarray) -> np.ndarray:
         components = [each.vectors @ field[part] for each, part in zip(basis.components, basis.parts, strict=True)]
         return np.einsum("cx,cgr->gxr", basis.directions, components)
 
-    each = zip(fields, along_z, fluxes, strict=True)
-    return np.stack(
-        [np.hstack([cartesian(f), (basis.polar.vectors @ z)[:, None], cartesian(d)]) for f, z, d in each], 1
-    )
+    def magnetic(crossed: np.ndarray) -> np.ndarray:
+        """iH from H × ẑ."""
+        return cartesian(crossed)[:, ::-1] * [[-1j], [1j]]
+
+    if isinstance(pieces.modes(0), AchiralModes):
+        epsilon, mu, over_epsilon, over_mu = pieces.materials(0)
+        fluxes, along_z = [cartesian(epsilon @ e), magnetic(mu @ u)], [over_epsilon @ normal[0], over_mu @ normal[1]]
+    else:
+        material, inverse = pieces.materials(0)
+        fluxes = [cartesian(flux) for flux in np.vsplit(material @ np.vstack([e, 1j * (pieces.turn(0) @ u)]), 2)]
+        along_z = np.vsplit(inverse @ np.vstack(normal), 2)
+    each = zip((cartesian(e), magnetic(u)), (basis.polar, basis.axial), along_z, fluxes, strict=True)
+    return np.stack([np.hstack([field, (own.vectors @ z)[:, None], flux]) for field, own, z, flux in each], axis=1)
+
+
+def _shares(multilayer: Multilayer, extrusion: Extrusion, depths: np.ndarray) -> np.ndarray:
+    """How much of the jumps to restore at `depths` (n,). At a face they fade, so that the field meets that of the film.
+
+    The jumps consist of the orders beyond g_max, which adjust to what lies outside within their decay length.
+    """
+    items, shares = list(nested(multilayer.items)), np.ones(len(depths))
+    place = items.index(extrusion)
+    for neighbour, distance in ((items[place - 1], depths), (items[place + 1], extrusion.thickness[0] - depths)):
+        if not isinstance(neighbour, Extrusion):
+            shares *= -np.expm1(-_FADING * extrusion.g_max[0] * np.maximum(distance, 0))
+    return shares
 
 
 def _materials(extrusion: Extrusion) -> np.ndarray:

@@ -19,19 +19,19 @@ from metasweep_solver._batches import distinct
 from metasweep_solver._multilayer import Multilayer
 from metasweep_solver.layers._plane_waves import Orders
 from metasweep_solver.layers._q_matrices import QMatrices
-from metasweep_solver.layers.patterned._extrusions import Extrusion
 from metasweep_solver.layers.patterned._factorization import Geometry, contrasts, geometry
 from metasweep_solver.layers.patterned._modes import Derivatives, Modes, achiral_modes, chiral_modes, scattering
-from metasweep_solver.layers.patterned._probes import mismatch, outlines
+from metasweep_solver.structure._extrusions import Extrusion
+from metasweep_solver.structure._probes import mismatch, outlines
 from metasweep_solver.structure._problem import arrays_of, take
 from metasweep_solver.symmetry._harmonics import Harmonics, harmonics
 from metasweep_solver.symmetry._sectors import Sector, Splitting
 
 Piece = TypeVar("Piece")
 
-# The bytes of pieces to keep, and about how many matrices (n, n) a piece has.
-_KEPT = 2**27
-_MATRICES = 4
+# The bytes of pieces to keep, and how many to keep whatever their size: those of one extrusion.
+_KEPT_BYTES = 2**28
+_KEPT_PIECES = 5
 
 _ROUNDING = 2e-14
 
@@ -43,15 +43,28 @@ class Shelf:
         self._pieces: dict[Hashable, tuple[Any, int]] = {}
         self._bytes = 0
 
-    def get(self, key: Hashable, size: int, compute: Callable[[], Piece]) -> Piece:
-        """The piece under `key`, whose matrices have `size` rows."""
+    def get(self, key: Hashable, compute: Callable[[], Piece]) -> Piece:
         if (entry := self._pieces.pop(key, None)) is None:
-            entry = compute(), 16 * _MATRICES * size**2 + 4096
+            entry = (piece := compute()), _bytes_of(piece)
             self._bytes += entry[1]
         self._pieces[key] = entry
-        while self._bytes > _KEPT and len(self._pieces) > 1:
+        while self._bytes > _KEPT_BYTES and len(self._pieces) > _KEPT_PIECES:
             self._bytes -= self._pieces.pop(next(iter(self._pieces)))[1]
         return entry[0]
+
+
+def _bytes_of(piece: Any) -> int:
+    """Those of its arrays, and a little for each object."""
+    match piece:
+        case np.ndarray():
+            return piece.nbytes + 256
+        case tuple() | list():
+            return sum(map(_bytes_of, piece))
+        case Geometry():
+            return _bytes_of([piece.projector, *piece.fillings.values()])
+        case Light():
+            return _bytes_of(piece.derivatives) + 64 * piece.to_helicities.nnz
+    return _bytes_of(list(vars(piece).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +104,7 @@ class Pieces:
     def _get(self, kind: str, p: int, compute: Callable[[], Piece], *rows: np.ndarray) -> Piece:
         shape = self._structure, self._shapes[p].tobytes(), bool(self._normal[p])
         key = kind, self._sector, shape, *(row[p].tobytes() for row in rows)
-        return self._shelf.get(key, 2 * len(self._splitting.labels), compute)
+        return self._shelf.get(key, compute)
 
     def geometry(self, p: int) -> Geometry:
         def compute() -> Geometry:
@@ -109,7 +122,7 @@ class Pieces:
 
     def light(self, p: int, basis: Harmonics) -> Light:
         key = "light", basis, self._directions[p].tobytes()
-        return self._shelf.get(key, basis.size // 2, lambda: _light(basis, take(self._orders, slice(p, p + 1))))
+        return self._shelf.get(key, lambda: _light(basis, take(self._orders, slice(p, p + 1))))
 
     def materials(self, p: int) -> tuple[np.ndarray, ...]:
         """ε_t, μ_t and the inverses of [ε] and [μ]; or if a medium is chiral, C_t and the inverse of [C]."""

@@ -9,7 +9,6 @@ from metasweep_solver._memo import Memo
 from metasweep_solver._multilayer import Sheet, multilayer_of
 from metasweep_solver.lattice_sums._sums import lattice_sums
 from metasweep_solver.layers._stack import Batch, Stack
-from metasweep_solver.layers.patterned._extrusions import Extrusion, is_patterned
 from metasweep_solver.layers.patterned._interior import fields_inside
 from metasweep_solver.observables._fluxes import unfolded
 from metasweep_solver.observables.fields._arrays import (
@@ -22,6 +21,7 @@ from metasweep_solver.observables.fields._arrays import (
 from metasweep_solver.observables.fields._pieces import Piece, owners, pieces_around
 from metasweep_solver.observables.fields._slabs import Plane, between_faces, plane_wave_field
 from metasweep_solver.observables.fields._spheres import field_in_sphere
+from metasweep_solver.structure._extrusions import Extrusion, is_patterned
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._problem import Problem, Sphere, layers_of
 from metasweep_solver.structure._shapes import circumscribing_radius

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasweep_solver.layers.patterned._footprints import Ellipse, Footprint, Polygon, signed_area
+from metasweep_solver.structure._footprints import Ellipse, Footprint, Polygon, signed_area
 from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import are_same
 from metasweep_solver.structure._problem import (

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from metasweep_solver._batches import distinct
-from metasweep_solver.layers.patterned._extrusions import Extrusion, Region
+from metasweep_solver.structure._extrusions import Extrusion, Region
 from metasweep_solver.structure._lattice import ON_THE_CIRCLE, cell_area, order_sets, reciprocal_vectors, reduced
 from metasweep_solver.structure._problem import arrays_of, take
 

@@ -1,3 +1,4 @@
+import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,6 +28,14 @@ def unbroken(tmp_path_factory: pytest.TempPathFactory) -> xr.Dataset:
         patch.setenv("METASWEEP_BLOCK_POINTS", str(BLOCK_POINTS))
         Commands(folder).finish("run", "study.toml", "-o", "out.zarr", "--workers", "1", "--no-cache")
     return xr.open_zarr(folder / "out.zarr").load()
+
+
+@pytest.fixture
+def released(tmp_path: Path) -> Path:
+    """A folder with two stores that metasweep 0.1.0 wrote, `rich` and `unfinished`, their studies and reflectances."""
+    with tarfile.open(Path(__file__).parent / "store/format-1.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
 
 
 @pytest.fixture(scope="module")

@@ -25,10 +25,11 @@ _ORDER_COORDS = ("order", "h", "k")
 def extend(old: Store, job: Job, places: dict[str, np.ndarray]) -> Job:
     """Give a repaired store the job's grid, on which its values lie at `places`. Returns the job, fitted to it."""
     folder, stored = old.folder, old.layout
-    coords = job.layout.coords | _all_orders(stored, job.layout)
+    has_orders = job.request.orders is not None
+    coords = job.layout.coords | (_all_orders(stored, job.layout) if has_orders else {})
     job = job.fitted_to(replace(job.layout, coords=coords, variables=stored.variables))
     layout = _with_stored_attrs(job.layout, stored)
-    if "order" in layout.coords and "order" not in layout.axes:
+    if has_orders:
         places = places | {"order": positions(stored.coords["order"].values, layout.coords["order"].values)}
     sizes = {dim: len(layout.coords[dim].values) for dim in places}
     # A scalar that becomes an axis moves the result's own variables alone.
@@ -43,19 +44,8 @@ def extend(old: Store, job: Job, places: dict[str, np.ndarray]) -> Job:
         for name in layout.variables:
             _copy(old, name, new.array(name, writable=True), places)
         for name in added:
-            array = old.array(name)
-            shape = [
-                sizes[dim] if dim in moved else size for dim, size in zip(dims_of(array), array.shape, strict=True)
-            ]
-            fill = math.nan if array.fill_value is None and array.dtype.kind in "fc" else array.fill_value
-            dtype = array.metadata.dtype
-            _copy(
-                old,
-                name,
-                create_array(new.folder.child(name), shape, array.chunks, dtype, fill, dict(array.attrs)),
-                moved,
-            )
-        if "order" not in layout.axes and len(places.get("order", ())) < sizes.get("order", 0):
+            _copy(old, name, _enlarged(old.array(name), new.folder.child(name), sizes), moved)
+        if has_orders and len(places["order"]) < sizes["order"]:
             _fill_new_orders(new, job, ~np.isin(np.arange(sizes["order"]), places["order"]))
         old.detach_failures()
     return job
@@ -63,8 +53,6 @@ def extend(old: Store, job: Job, places: dict[str, np.ndarray]) -> Job:
 
 def _all_orders(stored: Layout, wanted: Layout) -> dict[str, Coordinate]:
     """The job's diffraction orders, and after them any others that the store has."""
-    if "order" not in wanted.coords or "order" in wanted.axes or not wanted.coords["order"].dims:
-        return {}
     others = positions(stored.coords["order"].values, wanted.coords["order"].values) < 0
     joined = {name: (wanted.coords[name].values, stored.coords[name].values[others]) for name in _ORDER_COORDS}
     return {
@@ -91,10 +79,13 @@ def _added_variables(old: Store, layout: Layout, grows: dict[str, bool]) -> list
     folder, added = old.folder, []
     ours, arrays = {*layout.coords, *layout.variables}, array_names(old.folder)
 
+    # xarray stores the coordinates again beside a variable that it appends in format 3.
+    shared = any(folder.read(f"{name}/zarr.json") for name in layout.coords)
+
     def refusal(name: str, cause: str) -> InputError:
         return InputError(
             f"{folder.location} cannot be extended, and is left as it is: `{name}`, which was added to it, {cause}. "
-            "Save that in another store and delete its folder here"
+            "Save that in another store and delete it here"
         )
 
     for name in folder.sizes(""):
@@ -102,8 +93,10 @@ def _added_variables(old: Store, layout: Layout, grows: dict[str, bool]) -> list
         if name in ours and name not in {*old.layout.coords, *old.layout.variables}:
             raise refusal(name, "has a name that the extended result needs")
         if name in arrays and in_format_3:
-            if name not in ours and grows.keys() & set(in_format_3.get("dimension_names") or ()):
-                raise refusal(name, "is in zarr's format 3, and lies along an axis that changes")
+            if name in layout.variables:
+                raise refusal(f"{name}/zarr.json` with `{name}/c", "is a second copy in zarr's format 3")
+            if name not in ours and (shared or grows.keys() & set(in_format_3.get("dimension_names") or ())):
+                raise refusal(name, "is in zarr's format 3, and shares the result's coordinates")
         elif name in arrays:
             array = old.array(name)
             if name not in ours and (along := [dim for dim in dims_of(array) if dim in grows]):
@@ -125,6 +118,12 @@ def _borrowed_dims(group: Folder) -> Iterator[str]:
             yield from (
                 dim for dim in (dims if name in arrays else _borrowed_dims(group.child(name))) if dim not in arrays
             )
+
+
+def _enlarged(array: zarr.Array, folder: Folder, sizes: dict[str, int]) -> zarr.Array:
+    shape = [sizes.get(dim, size) for dim, size in zip(dims_of(array), array.shape, strict=True)]
+    fill = math.nan if array.fill_value is None and array.dtype.kind in "fc" else array.fill_value
+    return create_array(folder, shape, array.chunks, array.metadata.dtype, fill, dict(array.attrs))
 
 
 def _copy(old: Store, name: str, target: zarr.Array, places: dict[str, np.ndarray]) -> None:

@@ -13,8 +13,9 @@ from commands import BLOCK_POINTS, STUDY, Commands
 def commands(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Commands]:
     """Runs `metasweep` in a folder that holds study.toml, cut into many blocks."""
     monkeypatch.setenv("METASWEEP_BLOCK_POINTS", str(BLOCK_POINTS))
-    (tmp_path / "study.toml").write_text(STUDY)
-    commands = Commands(tmp_path)
+    (folder := tmp_path / "my runs").mkdir()
+    (folder / "study.toml").write_text(STUDY)
+    commands = Commands(folder)
     yield commands
     commands.kill_all()
 

@@ -48,7 +48,7 @@ def test_impossible_points_give_exit_code_one_every_time(small: Commands):
     (small.folder / "study.toml").write_text(PARTLY_IMPOSSIBLE)
     for output in (small.run("--no-cache", code=1), small.run(code=1), small.finish("status", "out.zarr")):
         assert "12 of 12 points done" in output and "3 failed" in output and "particles overlap" in output
-    assert not (small.folder / "cache").exists()
+    assert not Path(os.environ["METASWEEP_CACHE"]).exists()
 
 
 def test_bad_input_makes_no_store(small: Commands):

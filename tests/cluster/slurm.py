@@ -53,7 +53,8 @@ class Slurm:
         self.environment = {"SLURM_CONF": str(configuration)}
 
     def ask(self, *command: str) -> str:
-        return subprocess.run(command, env=os.environ | self.environment, capture_output=True, text=True).stdout
+        unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+        return subprocess.run(command, env=unfiltered | self.environment, capture_output=True, text=True).stdout
 
     def jobs(self, states: str = "PENDING,RUNNING,COMPLETING") -> list[str]:
         return self.ask("squeue", "--noheader", "--format=%i", f"--states={states}").split()

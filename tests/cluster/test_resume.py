@@ -4,12 +4,17 @@ import json
 import os
 import signal
 import sys
+import tomllib
 
 import psutil
 import pytest
 import xarray as xr
+import zarr
+from distributed import Client
 
-from commands import Commands, descendants, listening_hosts, living, output_of, wait_for, workers_of
+import metasweep
+from commands import STUDY, Commands, descendants, listening_hosts, living, output_of, wait_for, workers_of
+from metasweep._store.folder import LocalFolder
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process groups and limits")
 
@@ -41,6 +46,41 @@ def test_killing_everything_at_several_moments(commands: Commands, unbroken: xr.
         xr.testing.assert_equal(partial.where(partial.status != 0), unbroken.where(partial.status != 0))
     assert json.loads(commands.finish("status", "out.zarr", "--json"))["state"] == "stopped"
     assert_resumes(commands, unbroken, workers=1)
+
+
+def test_killing_an_extension_at_several_moments(commands: Commands, unbroken: xr.Dataset, client: Client):
+    smaller = tomllib.loads(STUDY)
+    smaller["sweep"] |= {"wavelength": unbroken.wavelength.values[1::3], "pitch": unbroken.pitch.values[2:]}
+    metasweep.run(smaller, commands.store, client, progress=False)
+    # A point that was computed again would lose this mark.
+    zarr.open_array(commands.store / "cd")[...] = 7
+    kept = old = metasweep.open(commands.store).load()
+    moments = [
+        lambda: any(commands.store.glob(".metasweep/stage/cd/[0-9]*")),
+        lambda: (commands.store / ".metasweep/journal").exists() or has_grown(),
+        lambda: has_grown() and len(commands.finished_blocks().items() - written) >= 10,
+    ]
+
+    def has_grown() -> bool:
+        return LocalFolder(commands.store).read_json("status/.zarray").get("shape") == [40, 12]
+
+    for moment in moments:
+        written = commands.finished_blocks().items()
+        run = commands.start_run("--extend", "--workers", "1")
+        wait_for(lambda moment=moment, run=run: moment() or run.poll() is not None)
+        assert run.poll() is None, run.communicate()[0]
+        commands.kill_all()
+        now = metasweep.open(commands.store).load()
+        done = kept.status != 0
+        xr.testing.assert_equal(now.sel(kept.indexes).where(done), kept.where(done))
+        kept = now
+    stored = int((kept.status != 0).sum())
+    assert old.status.size < stored < 480
+    output = commands.run("--extend", "--workers", "1")
+    assert f"resumed: {stored} points" in output and f"computed {480 - stored} points" in output
+    result = xr.open_zarr(commands.store).load()
+    assert (result.cd.sel(old.indexes) == 7).all() and result.attrs == unbroken.attrs
+    xr.testing.assert_allclose(result.assign(cd=result.cd.where(result.cd != 7, unbroken.cd)), unbroken, 0, 1e-12)
 
 
 def test_workers_do_not_outlive_a_killed_client(commands: Commands):

@@ -31,6 +31,7 @@ def daemons() -> Iterator[Slurm]:
 def slurm(daemons: Slurm, monkeypatch: pytest.MonkeyPatch) -> Iterator[Slurm]:
     for name, value in daemons.environment.items():
         monkeypatch.setenv(name, value)
+    monkeypatch.setenv("SQUEUE_PARTITION", "another")
     monkeypatch.setenv("DASK_JOBQUEUE__SLURM__INTERFACE", "lo")
     yield daemons
     daemons.cancel_all()

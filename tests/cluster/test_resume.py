@@ -79,7 +79,7 @@ def test_killing_an_extension_at_several_moments(commands: Commands, unbroken: x
     output = commands.run("--extend", "--workers", "1")
     assert f"resumed: {stored} points" in output and f"computed {480 - stored} points" in output
     result = xr.open_zarr(commands.store).load()
-    assert (result.cd.sel(old.indexes) == 7).all() and result.attrs == unbroken.attrs
+    assert (result.sel(old.indexes).cd == 7).all() and result.attrs == unbroken.attrs
     xr.testing.assert_allclose(result.assign(cd=result.cd.where(result.cd != 7, unbroken.cd)), unbroken, 0, 1e-12)
 
 

@@ -63,7 +63,7 @@ def test_resonances(command, tmp_path):
 
 def test_refine_writes_a_store_that_plots_and_is_not_replaced_unasked(command, tmp_path):
     assert command("refine slab.toml -o fine.zarr --tolerance 0.01")[0] == 0
-    expected = metasweep._explore.refine("slab.toml", 0.01).reflectance
+    expected = metasweep.refine("slab.toml", 0.01).reflectance
     assert metasweep.open("fine.zarr").reflectance.equals(expected)
     assert command("plot fine.zarr -o fine.png")[0] == 0
     code, _, err = command("refine slab.toml -o fine.zarr")

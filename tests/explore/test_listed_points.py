@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from metasweep import AccuracyWarning, InputError
-from metasweep._explore import solve
+from metasweep import AccuracyWarning, InputError, solve
 from metasweep._study import resolve
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,8 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from metasweep import AccuracyWarning, InputError
-from metasweep._explore import optimize, solve
+from metasweep import AccuracyWarning, InputError, optimize, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,8 +8,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from metasweep import AccuracyWarning, InputError
-from metasweep._explore import refine, solve
+from metasweep import AccuracyWarning, InputError, refine, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 import metasweep
-from metasweep._explore import recent, solve
+from metasweep import solve
+from metasweep._explore import recent
 
 
 def reflectance(study):

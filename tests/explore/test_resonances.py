@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import newton
 
-from metasweep import AccuracyWarning, InputError
-from metasweep._explore import resonances, solve
+from metasweep import AccuracyWarning, InputError, resonances, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,7 +15,6 @@ from metasweep._compute.job import Job
 from metasweep._compute.spot_check import SpotCheck
 from metasweep._errors import AccuracyWarning, InputError, RunError
 from metasweep._layout import GOOD, BlockResult, Layout
-from metasweep._study import StudyLike, resolve
 from metasweep._tally import Tally
 from metasweep._text import count_text, size_text
 
@@ -138,15 +137,3 @@ def warn(messages: Sequence[str]) -> None:
     """For public functions to call, so that the warnings point to their callers."""
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-
-
-def solve(study: StudyLike) -> xr.Dataset:
-    """Compute a study in this process, with no cluster, store or persistent cache."""
-    resolved, engine = resolve(study), InProcess()
-    require_room(resolved.points)
-    job = Job(resolved)
-    job.check_possible()
-    warn(job.warnings)
-    result, doubts = engine.result(job, engine.compute(job))
-    warn(doubts)
-    return result

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +18,29 @@ from metasweep._study.fields import Table
 _SURVEYED = 13
 # Noisy signals get at least this many samples over the range, or as many as the study has.
 _SAMPLES_IN_NOISE = 200
+# The values of a result's `method_used` that say that all layers with particles had one method.
+_METHODS = {1: "multipole", 2: "fourier"}
 
 
 @dataclass(frozen=True)
 class Variants:
-    """Spectra to search: the values (S,) of the other axes, and `lmax` and `g_max` (S,)."""
+    """Spectra to search: the values (S,) of the other axes, and the truncation and `method_used` (S,) to hold."""
 
     settings: dict[str, np.ndarray]
     lmax: np.ndarray
     g_max: np.ndarray
+    method: np.ndarray
 
     def __len__(self) -> int:
         return len(self.lmax)
 
     def take(self, rows: np.ndarray) -> "Variants":
-        return Variants(rows_of(self.settings, rows), self.lmax[rows], self.g_max[rows])
+        return Variants(rows_of(self.settings, rows), self.lmax[rows], self.g_max[rows], self.method[rows])
 
     def finer(self) -> "Variants":
         """Both grow together, as in automatic truncation."""
-        lmax = np.minimum(self.lmax + 2, limits.LMAX)
-        return Variants(self.settings, lmax, self.g_max * np.minimum(1.2, (self.lmax + 2) / np.maximum(self.lmax, 1)))
+        g_max = self.g_max * np.minimum(1.2, 1 + 2 / self.lmax)
+        return dataclasses.replace(self, lmax=np.minimum(self.lmax + 2, limits.LMAX), g_max=g_max)
 
 
 def phase_lost_by(study: Study) -> Iterator[str]:
@@ -55,13 +59,26 @@ def survey(spectra: Spectra) -> Job:
 
 
 def held_truncation(spectra: Spectra, job: Job, arrays: dict[str, np.ndarray], axis: int) -> Variants:
-    """Each spectrum with the finest truncation that a job has at any point along its spectral `axis`."""
-    pinned = job.study.numerics()[:2]
+    """Each spectrum with the method that a job mostly has along its spectral `axis`, at its finest truncation."""
+
+    def columns(values: np.ndarray) -> np.ndarray:
+        return np.moveaxis(values.reshape(job.layout.shape), axis, 0).reshape(-1, spectra.count)
+
+    used = next((values for name, values in arrays.items() if name.rstrip("_") == "method_used"), 0 * arrays["status"])
+    method = np.array([np.bincount(column[column > 0], minlength=1).argmax() for column in columns(used).T])
     lmax, g_max = (
-        np.nan_to_num(arrays[name] if given is None else given.reshape(job.layout.shape)).max(axis=axis).ravel()
-        for name, given in zip(("lmax_used", "g_max_used"), pinned, strict=True)
+        np.where(columns(used) == method, np.nan_to_num(columns(arrays[name] if given is None else given)), 0).max(
+            axis=0
+        )
+        for name, given in zip(("lmax_used", "g_max_used"), job.study.numerics()[:2], strict=True)
     )
-    return Variants(spectra.settings, np.maximum(lmax.astype(np.int64), 1), g_max)
+    return Variants(spectra.settings, np.maximum(lmax.astype(np.int64), 1), g_max, method)
+
+
+def _with_method(part: Any, method: str | None) -> Any:
+    if isinstance(part, Layer):
+        return part.replace(method=method) if part.particles and method else part
+    return part.replace(layers=[_with_method(inner, method) for inner in part.layers])
 
 
 def find_poles(spectra: Spectra, variants: Variants, engine: InProcess) -> list[Findings]:
@@ -76,12 +93,17 @@ def find_poles(spectra: Spectra, variants: Variants, engine: InProcess) -> list[
     names = ("reflection_amplitude", "transmission_amplitude") if has_phase else ("reflectance", "transmittance")
     is_pinned = study.numerics.lmax is not None and study.numerics.g_max is not None
 
-    def measure(rows: np.ndarray, k: np.ndarray) -> np.ndarray:
-        here = variants.take(rows)
-        resolved = spectra.at(k, here.settings, study)
+    def solved(here: Variants, k: np.ndarray) -> np.ndarray:
+        method = None if is_pinned else _METHODS.get(here.method[0])
+        resolved = spectra.at(k, here.settings, _with_method(study, method))
         truncation = (Table(here.lmax), Table(here.g_max), resolved.truncation[2])
         arrays = engine.compute(Job(dataclasses.replace(resolved, truncation=truncation, held=not is_pinned))).arrays
         return np.hstack([arrays[name].reshape(len(k), -1) for name in names])
+
+    def measure(rows: np.ndarray, k: np.ndarray) -> np.ndarray:
+        groups = [np.flatnonzero(variants.method[rows] == method) for method in np.unique(variants.method[rows])]
+        signals = np.vstack([solved(variants.take(rows[group]), k[group]) for group in groups])
+        return signals[np.argsort(np.concatenate(groups))]
 
     spacing = (spectra.high - spectra.low) / max(_SAMPLES_IN_NOISE, len(spectra.grid))
     findings = search(windows_of(spectra, variants.settings, len(variants)), measure, spacing)

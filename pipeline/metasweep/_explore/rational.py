@@ -133,6 +133,7 @@ class Fit:
             if self.window.low - 1e-5 * pole.width <= pole.k.real <= self.window.high + 1e-5 * pole.width
             and np.abs(pole.residues).max()
             > max(10 * self.residual, _FAINT) * self._scale * np.abs(self.k - pole.k).min()
+            and not self._is_mirrored(pole)
         ]
 
     def is_sampled(self, pole: Pole) -> bool:
@@ -145,7 +146,9 @@ class Fit:
     @cached_property
     def _others(self) -> list["Fit"]:
         fits = []
-        twist = max(1.5, len(self._fit.weights) / (4 if self.residual > _NOISY else 10))
+        # The terms that shape the curve, without those for its kinks, say how long a delay may be.
+        shaping = int(np.count_nonzero(self._fit.errors > 0.01 * self._scale))
+        twist = max(1.5, shaping / (3 if self.residual > _NOISY else 7))
         for third, sign in enumerate((1, -1)):
             kept = np.arange(len(self.k)) % 3 != third + 1
             terms = min(len(self._fit.weights) + 4, (int(kept.sum()) - 1) // 2)
@@ -159,14 +162,20 @@ class Fit:
         """
         found = []
         for pole in filter(self.is_sampled, self.visible):
-            size = np.abs(pole.residues).max()
-            peers = [each.k for each in self.poles if each is not pole and np.abs(each.residues).max() > size / 30]
-            gap = min((abs(peer - pole.k) for peer in peers), default=np.inf)
+            gap = min((abs(peer - pole.k) for peer in self._peers(pole)), default=np.inf)
             is_strong = _WEAK < pole.amplitude / np.abs(self.signals).max() < _HUGE
             room = pole.width if is_strong and gap < _BLURRED * pole.width else min(gap, pole.width)
-            room *= _STEADY_IF_STRONG if is_strong else _STEADY
-            # The row for a kink crosses the axis. Only real signals have true poles that mirror each other.
-            is_mirrored = any(abs(peer - pole.k.conjugate()) < pole.width for peer in peers)
-            if (np.isrealobj(self.signals) or not is_mirrored) and (shift := self.shift(pole)) < room:
+            if (shift := self.shift(pole)) < room * (_STEADY_IF_STRONG if is_strong else _STEADY):
                 found.append(Pole(pole.k, max(3 * shift, 1e-15 * abs(pole.k)), pole.residues))
         return found
+
+    def _peers(self, pole: Pole) -> list[complex]:
+        """The other poles that are not much weaker."""
+        least = np.abs(pole.residues).max() / 30
+        return [other.k for other in self.poles if other is not pole and np.abs(other.residues).max() > least]
+
+    def _is_mirrored(self, pole: Pole) -> bool:
+        """The row of poles for a kink or a jump crosses the axis. Real signals have all their poles in such pairs."""
+        if np.isrealobj(self.signals):
+            return pole.k.imag > 0
+        return any(abs(peer - pole.k.conjugate()) < pole.width for peer in self._peers(pole))

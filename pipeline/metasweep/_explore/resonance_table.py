@@ -1,5 +1,6 @@
 """The resonances of a study: the poles of its amplitudes, with their errors, as modes over its other axes."""
 
+import dataclasses
 import time
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from metasweep._cluster.pool import PathLike
 from metasweep._cluster.progress import show_progress
 from metasweep._compute.in_process import InProcess, warn
 from metasweep._compute.job import Job
+from metasweep._compute.spot_check import pinned_keys
 from metasweep._errors import InputError
 from metasweep._explore.engines import open_engine
 from metasweep._explore.modes import Mode, Track, across, along_axis, counterparts, te_share
@@ -88,14 +90,18 @@ def _is_continuous(spectra: Spectra, name: str) -> bool:
     return len(values) > 1 and values.dtype.kind != "U" and name not in spectra.study.counts
 
 
+def _unchecked(spectra: Spectra) -> list[str]:
+    """The pinned keys of the truncation whose error the study does not want to know."""
+    return [] if spectra.study.study.numerics.spot_check else pinned_keys(spectra.study)
+
+
 def _modes(spectra: Spectra, variants: Variants, poles: list[list[Pole]], engine: InProcess) -> list[list[Mode]]:
     """The poles with their errors and slopes, from searches at a finer truncation and a little along the axis."""
     rows, reach = np.flatnonzero([len(own) for own in poles]), spectra.high - spectra.low
     errors = [[(1 + 1j) * pole.error for pole in own] for own in poles]
     slopes = [[complex(np.nan)] * len(own) for own in poles]
-    some, numerics = variants.take(rows), spectra.study.study.numerics
-    is_checked = numerics.spot_check or (numerics.lmax is None and numerics.g_max is None)
-    if len(rows) and is_checked and spectra.study.blueprint.parts["lattice"] is not None:
+    some = variants.take(rows)
+    if len(rows) and not _unchecked(spectra) and spectra.study.blueprint.parts["lattice"] is not None:
         for row, found in zip(rows, find_poles(spectra, some.finer(), engine), strict=True):
             for i, (pole, other) in enumerate(
                 zip(poles[row], counterparts(poles[row], found.poles, reach), strict=True)
@@ -106,7 +112,7 @@ def _modes(spectra: Spectra, variants: Variants, poles: list[list[Pole]], engine
         known, here = np.sort(spectra.study.coords[axis].values), some.settings[axis]
         place = np.searchsorted(known, here)
         nudges = _NUDGE * (known[np.where(place + 1 < len(known), place + 1, place - 1)] - here)
-        nudged = Variants(some.settings | {axis: here + nudges}, some.lmax, some.g_max)
+        nudged = dataclasses.replace(some, settings=some.settings | {axis: here + nudges})
         for row, nudge, found in zip(rows, nudges, find_poles(spectra, nudged, engine), strict=True):
             for i, (pole, other) in enumerate(
                 zip(poles[row], counterparts(poles[row], found.poles, reach), strict=True)
@@ -152,14 +158,15 @@ def _table(spectra: Spectra, tracks: Sequence[Track]) -> dict[str, tuple]:
     wavelength, quality = 2 * np.pi / k.real, -k.real / (2 * k.imag)
     relative = error.real / k.real
     unit, spectral = spectra.study.study.length_unit, spectra.study.spectral
+    partial = "partial error, without the truncation's," if _unchecked(spectra) else "estimated error"
     columns = {
         "wavelength": (wavelength, "resonance wavelength", unit),
         spectral: (spectra.on_axis(k.real), f"resonance {spectral}", spectra.study.coords[spectral].attrs["units"]),
         "quality_factor": (quality, "quality factor", "1"),
-        "wavelength_error": (wavelength * relative, "estimated error of the wavelength", unit),
+        "wavelength_error": (wavelength * relative, f"{partial} of the wavelength", unit),
         "quality_factor_error": (
             np.abs(quality) * (relative + error.imag / np.abs(k.imag)),
-            "estimated error of Q",
+            f"{partial} of Q",
             "1",
         ),
         "peak_amplitude": (amplitude, "largest resonant part of r or t", "1"),

@@ -15,10 +15,12 @@ from metasweep._explore.rational import Fit, Pole, Window
 # From the numbers of spectra (N,) and wavenumbers (N,) to the signals (N, C) there, NaN where a point is impossible.
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_FIRST_SAMPLES, _CLOSE_UP_SAMPLES, _FEWEST_SAMPLES, _MANY_SAMPLES = 26, 18, 12, 80
+_FIRST_SAMPLES, _CLOSE_UP_SAMPLES, _FEWEST_SAMPLES, _MANY_SAMPLES = 26, 16, 12, 80
 _MOST_SPLITS, _MOST_CLOSE_UPS = 9, 4
-# Residuals: what round-off allows, what is good enough if more samples do not help, and what cannot be noise.
-_EXACT, _QUIET, _UNRESOLVED = 1e-11, 1e-6, 3e-3
+# Residuals: what round-off allows, what is not worth a split, what will do if samples don't help, what is no noise.
+_EXACT, _GOOD, _QUIET, _UNRESOLVED = 1e-11, 1e-8, 1e-6, 3e-3
+# The amplitude below which a pole counts as dark.
+_DARK = 1e-6
 _HIGHEST_Q = 1e12
 
 
@@ -52,6 +54,7 @@ def search(windows: Sequence[Sequence[Window]], measure: Measure, spacing: float
     """The poles in the windows of each spectrum. Noisy signals are sampled at least at the given `spacing` in k."""
     findings = [Findings() for _ in windows]
     sightings: list[list[list[Pole]]] = [[] for _ in windows]
+    viewed: list[list[_Task]] = [[] for _ in windows]
     tasks = [_Task(i, window, _spread(window, _FIRST_SAMPLES)) for i, own in enumerate(windows) for window in own]
     while tasks:
         counts = [len(task.wanted) for task in tasks]
@@ -61,10 +64,21 @@ def search(windows: Sequence[Sequence[Window]], measure: Measure, spacing: float
         for task in measured:
             poles, following = _advance(task, spacing, findings[task.spectrum])
             sightings[task.spectrum].append(poles)
-            tasks += following
+            tasks += [new for new in following if not _is_repeated(new, viewed[task.spectrum])]
     for found, seen in zip(findings, sightings, strict=True):
         found.poles = _distinct(seen)
     return findings
+
+
+def _is_repeated(task: _Task, viewed: list[_Task]) -> bool:
+    """Whether a new close-up is nearly one of those `viewed`, as where windows overlap. If not, it joins them."""
+    if not task.close_ups or len(task.k):
+        return False
+    low, high = task.window.low, task.window.high
+    if any(abs(old.window.low - low) + abs(old.window.high - high) < (high - low) / 4 for old in viewed):
+        return True
+    viewed.append(task)
+    return False
 
 
 def _spread(window: Window, count: int) -> np.ndarray:
@@ -99,19 +113,18 @@ def _advance(task: _Task, spacing: float, findings: Findings) -> tuple[list[Pole
     has_grown = len(k) >= 1.5 * len(task.wanted) or task.residual == np.inf
     if not is_settled and has_grown and len(k) < (_FIRST_SAMPLES if task.close_ups else _MANY_SAMPLES):
         return [], [replace(task, wanted=_between(window, k), residual=fit.residual)]
-    poles = fit.confirmed() if fit.residual < _UNRESOLVED else []
+    poles = [pole for pole in fit.confirmed() if pole.amplitude > _DARK] if fit.residual < _UNRESOLVED else []
     if not task.close_ups:
         gap = float(np.diff(k).max())
         may_improve = fit.residual > _UNRESOLVED or not has_stalled or gap > 2 * spacing
-        if not is_settled and may_improve and task.splits < _MOST_SPLITS:
+        if not is_settled and fit.residual > _GOOD and may_improve and task.splits < _MOST_SPLITS:
             return poles, _halves(task, fit.residual)
         findings.limit = min(findings.limit, window.low / (30 * max(fit.residual, floor) * gap))
         if fit.residual > _UNRESOLVED:
             findings.unresolved.append(window)
             return poles, []
     narrow = [pole for pole in fit.visible if not fit.is_sampled(pole)] if task.close_ups < _MOST_CLOSE_UPS else []
-    # The poles of real signals come in pairs, which one window shows.
-    views = [view for p in narrow if (p.k.imag < 0 or np.iscomplexobj(fit.signals)) and (view := _close_up(fit, p))]
+    views = [view for pole in narrow if (view := _close_up(fit, pole))]
     return poles, [_Task(task.spectrum, v, _spread(v, _CLOSE_UP_SAMPLES), close_ups=task.close_ups + 1) for v in views]
 
 
@@ -131,9 +144,11 @@ def _halves(task: _Task, residual: float) -> list[_Task]:
 
 
 def _close_up(fit: Fit, pole: Pole) -> Window | None:
-    """A window across a pole's width and the doubt in its place, unless the other fits know nothing of it."""
+    """A window across a pole's width and the doubt in its place, unless it is dark or the other fits lack it."""
     shift = fit.shift(pole)
     if shift > max(np.partition(np.abs(fit.k - pole.k), 1)[1], pole.width):
+        return None
+    if shift < pole.width / 2 and pole.amplitude < _DARK:
         return None
     reach = max(4 * pole.width, 2 * shift, 2 * pole.k.real / _HIGHEST_Q)
     return fit.window.part(pole.k.real - reach, pole.k.real + reach)

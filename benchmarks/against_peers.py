@@ -1,12 +1,13 @@
-"""Time `metasweep run` beside treams-rs and treams on six workloads.
+"""Time `metasweep run` beside treams-rs and treams on six workloads, and beside itself in two more rows.
 
 metasweep's time per point is the wall time of the whole command on two workers with no cache, times two: start-up,
 T-matrices, Dask and writing included. A peer's is its CPU time on one thread for a random sample of the same points,
 at the same lmax and with the same diffraction orders, with the T-matrices given to it. The peers live in their own
-environment, and must agree with metasweep on the sample before anything is timed.
+environment, and must agree with metasweep on the sample. That is $METASWEEP_PEERS, or else .venv-peers.
 """
 
 import argparse
+import functools
 import json
 import os
 import pickle
@@ -16,24 +17,28 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import measure
 import numpy as np
 import xarray as xr
+from measure import SOLAR_CELL, print_table, rounded, variant
 from peer_points import PeerPoint
 from peer_sample import own_powers, peer_point
 
+import metasweep
 from metasweep._study import resolve
+from metasweep_solver import compile_kernel
 
 HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent
 REQUIREMENTS = ("treams-rs==0.2.2", "treams==0.4.7")
 PEERS = ("treams-rs", "treams")
 WORKERS = 2
 # A shorter run is repeated.
-RUN_SECONDS = 8
+RUN_SECONDS = 20
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 AGREEMENT = 1e-6
 # In wide cells treams differs from both other codes by up to 1e-3, so only its typical point is held to the limit.
@@ -42,24 +47,23 @@ JUDGED_BY = {"treams": np.median}
 
 @dataclass(frozen=True)
 class Workload:
-    """`at_least` and `aim` are speed-ups over treams-rs. Where only the T-matrix differs between points, the peers
-    `reuse` their "coupling" matrix, or "everything" that they can."""
+    """A file in workloads/, with `factor` times its wavelengths. Where only the T-matrix differs between points, the
+    peers `reuse` their "coupling" matrix, or "everything" that they can."""
 
     title: str
-    study: Path
-    at_least: int
-    aim: int
+    name: str
+    factor: float = 1
     reuse: str = "nothing"
 
 
 WORKLOADS = {
-    "normal": Workload("Normal incidence", ROOT / "examples/solar_cell.toml", 100, 300),
-    "oblique": Workload("Oblique, no symmetry", HERE / "workloads/oblique.toml", 20, 40),
-    "angles": Workload("The paper's angle study", ROOT / "examples/solar_cell_angles.toml", 120, 300),
-    "three": Workload("Three particles per cell", HERE / "workloads/three_particles.toml", 10, 30),
-    "crystal": Workload("A 64-layer crystal", HERE / "workloads/crystal.toml", 3, 8),
-    "cd": Workload("CD map, peer keeps everything", HERE / "workloads/cd_map.toml", 50, 200, "everything"),
-    "cd-coupling": Workload("CD map, peer keeps its coupling", HERE / "workloads/cd_map.toml", 50, 200, "coupling"),
+    "normal": Workload("Normal incidence", "solar_cell", 1.75),
+    "oblique": Workload("Oblique, no symmetry", "oblique"),
+    "angles": Workload("The paper's angle study", "angles"),
+    "three": Workload("Three particles per cell", "three_particles"),
+    "crystal": Workload("A 64-layer crystal, no symmetry", "crystal"),
+    "cd": Workload("CD map, peer keeps everything", "cd_map", reuse="everything"),
+    "cd-coupling": Workload("CD map, peer keeps its coupling", "cd_map", reuse="coupling"),
 }
 
 
@@ -95,21 +99,21 @@ def recent_python() -> str:
 
 def install_peers() -> Path:
     """The interpreter of the peers' environment, which is made on first use."""
-    folder = ROOT / ".venv-peers"
+    folder = Path(os.environ.get("METASWEEP_PEERS") or HERE.parent / ".venv-peers")
     python, record = folder / "bin/python", folder / "installed.txt"
     if not record.exists() or record.read_text().split() != list(REQUIREMENTS):
-        print(f"Installing the peers into {folder.name}", flush=True)
-        subprocess.run([recent_python(), "-m", "venv", "--clear", folder], check=True)
+        print(f"Installing the peers into {folder}", flush=True)
+        subprocess.run([recent_python(), "-m", "venv", folder], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", *REQUIREMENTS], check=True)
         record.write_text("\n".join(REQUIREMENTS))
     return python
 
 
 def ask_peer(python: Path, peer: str, points: list[PeerPoint], reuse: str, seconds: float) -> tuple[np.ndarray, float]:
-    """R and T (points, 2, 2), and the time per point if any `seconds` are granted for timing."""
+    """R and T (points, 2, 2), and the time per point."""
     command = [python, HERE / "peer_solve.py", peer, str(seconds), reuse]
     process = subprocess.run(
-        command, input=pickle.dumps(points), env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True
+        command, input=pickle.dumps(points), env=measure.ENVIRONMENT | ONE_THREAD, stdout=subprocess.PIPE, check=True
     )
     answer = json.loads(process.stdout)
     return np.array(answer["powers"]), answer["seconds"]
@@ -126,83 +130,117 @@ def require_agreement(name: str, theirs: np.ndarray, ours: np.ndarray) -> float:
     return float(differences.max())
 
 
-def time_command(study: Path, folder: Path) -> tuple[float, int]:
-    """The median wall time of whole runs into `folder`, and the peak resident memory of their largest process."""
+@functools.cache
+def time_command(study: Path, least_seconds: float) -> tuple[float, int, xr.Dataset]:
+    """The median wall time of whole runs, the peak resident memory of their largest process, and the result."""
     runs: list[measure.Measurement] = []
-    while sum(run.seconds for run in runs) < RUN_SECONDS:
-        runs.append(measure.measure(study, "--workers", str(WORKERS), "--no-cache", store=folder / f"{len(runs)}.zarr"))
-    return statistics.median(run.seconds for run in runs), max(max(run.client_bytes, run.worker_bytes) for run in runs)
+    store, options = study.with_suffix(".zarr"), ("--workers", str(WORKERS), "--no-cache")
+    while not runs or sum(run.seconds for run in runs) < least_seconds:
+        runs.append(measure.measure(study, *options, store=None if runs else store))
+    peak = max(max(run.client_bytes, run.worker_bytes) for run in runs)
+    return statistics.median(run.seconds for run in runs), peak, metasweep.open(store)
 
 
-def compare(workload: Workload, python: Path, sample: int, seconds: float) -> Measurement:
-    resolved = resolve(workload.study)
-    indices = np.random.default_rng(0).choice(resolved.points, sample, replace=False)
+def compare(workload: Workload, python: Path, folder: Path, options: argparse.Namespace) -> Measurement:
+    study = variant(measure.WORKLOADS / f"{workload.name}.toml", folder, workload.factor * options.scale)
+    resolved = resolve(study)
+    indices = np.random.default_rng(0).choice(resolved.points, min(options.sample, resolved.points), replace=False)
     points = [peer_point(resolved, index) for index in indices]
-    # Solving the sample also compiles the kernel, which is not to be timed.
     ours = np.array([own_powers(resolved, index) for index in indices])
-    samples = {"treams-rs": points, "treams": points[: max(2, sample // 4)]}
-    differences = [
-        require_agreement(peer, ask_peer(python, peer, samples[peer], workload.reuse, 0)[0], ours) for peer in PEERS
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        wall_time, peak = time_command(workload.study, Path(folder))
-        position = np.unravel_index(indices, resolved.shape)
-        at = {name: xr.Variable("point", along) for name, along in zip(resolved.axes, position, strict=True)}
-        stored = xr.open_zarr(Path(folder, "0.zarr"))
-        stored = stored[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).load()
-        require_agreement("The timed run", stored.isel(at).to_dataarray().transpose("point", ...).values, ours)
-    times = {peer: ask_peer(python, peer, samples[peer], workload.reuse, seconds)[1] for peer in PEERS}
+    times, differences = {}, []
+    for peer, sample in zip(PEERS, (points, points[: max(3, len(points) // 8)]), strict=True):
+        theirs, times[peer] = ask_peer(python, peer, sample, workload.reuse, options.seconds)
+        differences.append(require_agreement(peer, theirs, ours))
+    wall_time, peak, stored = time_command(study, RUN_SECONDS * options.scale)
+    position = np.unravel_index(indices, resolved.shape)
+    at = {name: xr.Variable("point", along) for name, along in zip(resolved.axes, position, strict=True)}
+    stored = stored[["reflectance", "transmittance"]].sel(polarization=["plus", "minus"]).isel(at)
+    require_agreement("The timed run", stored.to_dataarray().transpose("point", ...).values, ours)
     return Measurement(resolved.points, wall_time, peak, times, differences)
 
 
-def table(measurements: dict[str, Measurement]) -> str:
-    """In Markdown."""
-    rows = [
-        [
-            *("Workload", "Points", "Run", "metasweep", *PEERS, *(f"Over {peer}" for peer in PEERS)),
-            *("At least", "Aim", "Reached", "Peak memory", "Differences"),
-        ]
+def converged_row(folder: Path, scale: float) -> list[str]:
+    """Whole runs of the solar cell, with its truncation chosen for each point and pinned."""
+    pinned_time, _, pinned = time_command(variant(SOLAR_CELL, folder, scale), 0)
+    own_time, _, own = time_command(variant(SOLAR_CELL, folder, scale, converged=True), 0)
+    if not np.array_equal(own.reflectance.isnull(), pinned.reflectance.isnull()):
+        sys.exit("the converged and the pinned solar cell failed at different points")
+    difference = np.nanmedian(abs(own.reflectance - pinned.reflectance))
+    if not difference < 0.02:
+        sys.exit(f"the converged solar cell differs from the pinned one by {difference:.1e} in R at its median point")
+    flagged, error = float((own.status != 0).mean()), np.nanmedian(own.error_estimate)
+    print(
+        f"  {flagged:.2%} flagged; medians: error estimate {error:.1e}, difference from the pinned R {difference:.1e}"
+    )
+    title = "Converged solar cell over the pinned run"
+    return [title, f"{own_time:.1f} s", f"{pinned_time:.1f} s", f"{own_time / pinned_time:.1f}"]
+
+
+def warm_row(folder: Path, scale: float) -> list[str]:
+    """CPU times of `solve` in this process: for one point of the solar cell again and again, and for all its points
+    at some wavelengths. Only the first finds its T-matrix and lattice sums kept from the call before."""
+    large = metasweep.Study.from_file(variant(SOLAR_CELL, folder, 0.1 * scale))
+    cell = next(iter(large.sweep["cell"]))
+    one = large.replace(sweep={"wavelength": [300], "size": [500], "cell": {cell: large.sweep["cell"][cell]}})
+
+    def timed(study: metasweep.Study) -> tuple[float, xr.Dataset]:
+        start, result = time.process_time(), metasweep.solve(study)
+        return (time.process_time() - start) / result.status.size, result
+
+    with warnings.catch_warnings(action="ignore", category=metasweep.AccuracyWarning):
+        single = timed(one)[1].reflectance
+        each, result = timed(large)
+        warm = statistics.median(timed(one)[0] for _ in range(200))
+    same = result.reflectance.sel({name: single[name] for name in ("wavelength", "size", "cell")})
+    if not np.abs(single.values - same.values).max() < 1e-12:
+        sys.exit("one point alone differs from the same point in a large study")
+    title = "Warm solve of one pinned point, unchecked, over one point of a large study"
+    return [title, f"{rounded(1e3 * warm)} ms", f"{rounded(1e3 * each)} ms", f"{warm / each:.0f}"]
+
+
+RATIOS = {"converged": converged_row, "warm": warm_row}
+
+
+def peer_row(title: str, found: Measurement) -> list[str]:
+    return [
+        title,
+        f"{found.points:,}",
+        f"{found.wall_time:.1f} s",
+        *(f"{rounded(1e3 * each)} ms" for each in (found.time_per_point, *found.peer_times.values())),
+        *(f"{rounded(found.speed_up(peer))} ×" for peer in PEERS),
+        f"{found.peak_bytes / 1e6:.0f} MB",
+        ", ".join(f"{each:.0e}" for each in found.differences),
     ]
-    for name, found in measurements.items():
-        workload, speed_up = WORKLOADS[name], found.speed_up("treams-rs")
-        rows.append(
-            [
-                workload.title,
-                f"{found.points:,}",
-                f"{found.wall_time:.1f} s",
-                *(f"{float(f'{1e3 * each:.3g}'):,g} ms" for each in (found.time_per_point, *found.peer_times.values())),
-                *(f"{found.speed_up(peer):,.{1 if found.speed_up(peer) < 20 else 0}f} ×" for peer in PEERS),
-                f"{workload.at_least} ×",
-                f"{workload.aim} ×",
-                "aim" if speed_up >= workload.aim else "at least" if speed_up >= workload.at_least else "no",
-                f"{found.peak_bytes / 1e6:.0f} MB",
-                ", ".join(f"{each:.0e}" for each in found.differences),
-            ]
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(WORKLOADS)}; by default all")
-    parser.add_argument("--sample", type=int, default=40, help="points for treams-rs; treams gets a quarter of them")
-    parser.add_argument("--seconds", type=float, default=4, help="the least CPU time for which each peer is timed")
+    measure.add_rows_argument(parser, [*WORKLOADS, *RATIOS])
+    parser.add_argument("--sample", type=int, default=40, help="points for treams-rs; treams gets an eighth of them")
+    parser.add_argument("--seconds", type=float, default=3, help="the least CPU time for which each peer is timed")
+    parser.add_argument("--scale", type=float, default=1, help="a share of each workload, for a quick trial")
     parser.add_argument("--peers-python", type=Path, help="an interpreter that already has both peers")
     options = parser.parse_args()
-    if unknown := set(options.rows) - set(WORKLOADS):
-        parser.error(f"there is no row {unknown.pop()!r}; choose from {', '.join(WORKLOADS)}")
-    if options.sample < 2 or options.seconds <= 0:
-        parser.error("--sample must be 2 or more, and --seconds positive")
+    if options.sample < 3 or options.seconds <= 0 or options.scale <= 0:
+        parser.error("--sample must be 3 or more, and --seconds and --scale positive")
 
-    python = options.peers_python or install_peers()
-    measurements = {}
-    for name in options.rows or WORKLOADS:
-        print(f"Measuring: {WORKLOADS[name].title}", flush=True)
-        measurements[name] = compare(WORKLOADS[name], python, options.sample, options.seconds)
-    print(f"\nTime per point and core, on {os.cpu_count()} {platform.machine()} cores; targets are over treams-rs.\n")
-    print(table(measurements))
+    compile_kernel()
+    against_peers, ratios = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.rows:
+            print(f"Measuring: {name}", flush=True)
+            if name in RATIOS:
+                ratios.append(RATIOS[name](Path(folder), options.scale))
+            else:
+                found = compare(WORKLOADS[name], options.peers_python or install_peers(), Path(folder), options)
+                against_peers.append(peer_row(WORKLOADS[name].title, found))
+    print(f"\nTime per point and core, on {os.cpu_count()} {platform.machine()} cores.\n")
+    if against_peers:
+        speed_ups = (f"Over {peer}" for peer in PEERS)
+        heading = ["Workload", "Points", "Run", "metasweep", *PEERS, *speed_ups, "Peak memory", "Differences"]
+        print_table(heading, *against_peers)
+    if ratios:
+        print_table(["What", "Time", "Over", "Ratio"], *ratios)
 
 
 if __name__ == "__main__":

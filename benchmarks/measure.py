@@ -1,17 +1,29 @@
-"""Running the whole `metasweep run` command, and watching its time and memory from outside."""
+"""What the scripts share: variants of the workloads, tables, and a whole `metasweep run` watched from outside."""
 
+import argparse
+import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
+from metasweep._study import resolve
+
 METASWEEP = Path(sys.executable).with_name("metasweep")
-SOLAR_CELL = Path(__file__).resolve().parents[1] / "examples" / "solar_cell.toml"
+WORKLOADS = Path(__file__).resolve().parent / "workloads"
+SOLAR_CELL = WORKLOADS / "solar_cell.toml"
+
+# Some virtual machines set these two, which keep OpenBLAS from its best routines.
+ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+}
 
 _SAMPLE_SECONDS = 0.25
 
@@ -26,12 +38,43 @@ class Measurement:
     summary: str
 
 
-def solar_cell(folder: Path, wavelengths: int = 401, sizes: int = 101) -> tuple[Path, int]:
-    """The shipped study on another grid, and its number of points."""
-    text = SOLAR_CELL.read_text().replace("1100, num = 401", f"1100, num = {wavelengths}")
-    study = folder / f"solar_cell_{wavelengths}_{sizes}.toml"
-    study.write_text(text.replace("900, num = 101", f"900, num = {sizes}"))
-    return study, wavelengths * sizes * 6
+def variant(study: Path, folder: Path, factor: float = 1, *, converged: bool = False) -> Path:
+    """A copy with `factor` times the values along its first axis. A `converged` one has no pinned truncation."""
+    text = re.sub(
+        r"num = (\d+)", lambda old: f"num = {max(round(int(old[1]) * factor), 2)}", study.read_text(), count=1
+    )
+    copy = folder / f"{study.stem}_{factor:g}{'_converged' * converged}.toml"
+    copy.write_text(re.sub(r"\[numerics]\n(.+\n)+", "", text) if converged else text)
+    return copy
+
+
+def points_of(study: Path) -> int:
+    return resolve(study).points
+
+
+def print_table(*rows: Sequence[object]) -> None:
+    """In Markdown. The first row is the heading."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    print(*(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells), "", sep="\n", flush=True)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):,g}"
+
+
+def add_rows_argument(parser: argparse.ArgumentParser, names: Collection[str]) -> None:
+    """Let the command line choose among the `names`, as `rows`."""
+
+    def row(name: str) -> str:
+        if name not in names:
+            raise argparse.ArgumentTypeError(f"there is no row {name!r}; choose from {', '.join(names)}")
+        return name
+
+    parser.add_argument(
+        "rows", nargs="*", type=row, default=list(names), metavar="ROW", help=f"any of {', '.join(names)}"
+    )
 
 
 def measure(study: Path, *options: str | Path, store: Path | None = None) -> Measurement:
@@ -39,7 +82,7 @@ def measure(study: Path, *options: str | Path, store: Path | None = None) -> Mea
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         command = [METASWEEP, "run", study, "-o", store or Path(folder, "out.zarr"), *options]
         start, sampled, peaks = time.perf_counter(), 0.0, {}
-        process = subprocess.Popen(command, stdout=log, stderr=log)
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT)
         while process.poll() is None:
             if time.perf_counter() - sampled > _SAMPLE_SECONDS:
                 sampled = time.perf_counter()

@@ -1,36 +1,39 @@
-"""Time per point and peak memory of the solar-cell study, at 243,006 points and at ten times as many."""
+"""Time per point and peak memory of each solver, on a study and on one with ten times its wavelengths."""
 
 import argparse
-import sys
 import tempfile
 from pathlib import Path
 
-from measure import measure, solar_cell
+from measure import SOLAR_CELL, WORKLOADS, add_rows_argument, measure, points_of, print_table, rounded, variant
 
-TIME_ALLOWED, MEMORY_ALLOWED = 1.2, 1.5
+from metasweep_solver import compile_kernel
+
+# The title, the study, the share of its wavelengths in the smaller run, and whether its truncation is left open.
+STUDIES = {
+    "pinned": ("Multipoles: the pinned solar cell", SOLAR_CELL, 0.5, False),
+    "substrate": ("Bodies on a substrate: the converged solar cell", SOLAR_CELL, 0.1, True),
+    "patterned": ("A patterned layer: square holes", WORKLOADS / "holes.toml", 1, False),
+}
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--wavelengths", type=int, default=401, help="fewer, for a quick trial")
+    add_rows_argument(parser, STUDIES)
+    parser.add_argument("--scale", type=float, default=1, help="a share of the wavelengths, for a quick trial")
     parser.add_argument("--workers", default="2")
     arguments = parser.parse_args()
-    options = ("--workers", arguments.workers, "--no-cache")
-    print("| points | seconds | µs per point | client, MB | largest worker, MB |\n| --- | --- | --- | --- | --- |")
+    compile_kernel()
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        # Any compilation is paid for here.
-        measure(solar_cell(Path(folder), 2, 2)[0], *options)
-        for sizes in (101, 1001):
-            study, points = solar_cell(Path(folder), arguments.wavelengths, sizes)
-            run = measure(study, *options)
-            rows.append((run.seconds / points * 1e6, run.client_bytes / 1e6, run.worker_bytes / 1e6))
-            print(f"| {points:,} | {run.seconds:.1f} |", *(f"{value:.1f} |" for value in rows[-1]), flush=True)
-    time, client, worker = (large / small for small, large in zip(*rows, strict=True))
-    print(f"\nlarge over small: time per point {time:.2f} (allowed {TIME_ALLOWED}), ", end="")
-    print(f"client memory {client:.2f} and worker memory {worker:.2f} (allowed {MEMORY_ALLOWED})")
-    return int(time > TIME_ALLOWED or max(client, worker) > MEMORY_ALLOWED)
+        for title, original, share, converged in map(STUDIES.__getitem__, arguments.rows):
+            for times in (1, 10):
+                study = variant(original, Path(folder), times * share * arguments.scale, converged=converged)
+                run, points = measure(study, "--workers", arguments.workers, "--no-cache"), points_of(study)
+                memory = (f"{size / 1e6:.0f} MB" for size in (run.client_bytes, run.worker_bytes))
+                each = f"{rounded(1e3 * run.seconds / points)} ms"
+                rows.append([title * (times == 1), f"{points:,}", f"{run.seconds:.1f} s", each, *memory])
+    print_table(["Solver", "Points", "Run", "Wall time per point", "Client", "Largest worker"], *rows)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

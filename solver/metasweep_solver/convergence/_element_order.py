@@ -17,33 +17,37 @@ def measured(response: Response) -> np.ndarray:
     return np.concatenate([efficiencies(response, "reflected"), efficiencies(response, "transmitted")], axis=1)
 
 
+def _has_metal(problem: Problem) -> np.ndarray:
+    """Where a body's permittivity has the other sign than its host's, so that its edges are far more singular."""
+    pairs = [(each.shape, layer.medium) for layer in layers_of(problem.inner) for each in layer.particles]
+    products = [shape.medium.epsilon * host.epsilon.conj() for shape, host in pairs if isinstance(shape, Axial)]
+    return np.any([np.zeros(problem.size, bool), *(product.real < 0 for product in products)], axis=0)
+
+
 def usual_order(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
     """The least order that may meet the tolerance; (P,). Each gains about a digit, and a metal takes one more."""
-    pairs = [(each.shape, layer.medium) for layer in layers_of(problem.inner) for each in layer.particles]
-    is_metal = [
-        (shape.medium.epsilon * host.epsilon.conj()).real < 0 for shape, host in pairs if isinstance(shape, Axial)
-    ]
-    order = np.ceil(0.7 - np.log10(tolerance)).astype(np.int64) + np.any(is_metal, axis=0)
+    order = np.ceil(0.6 - np.log10(tolerance)).astype(np.int64) + _has_metal(problem)
     return np.clip(order, LOWEST_ORDER + 1, HIGHEST_ORDER - 1)
 
 
 def choose_order(
-    solve: Callable[[np.ndarray, np.ndarray], Response], order: np.ndarray, tolerance: np.ndarray
+    solve: Callable[[np.ndarray, np.ndarray], Response], problem: Problem, tolerance: np.ndarray
 ) -> tuple[Response, np.ndarray]:
-    """The response at the first order from `order` on that is good enough, and the error (P,) that is left.
+    """The response at the first order that is good enough, and the error (P,) that is left.
 
     `solve(points, orders)` gives a response. Where it is not finite, the elements did not fit into memory.
     """
-    points = np.arange(len(order))
+    points, order = np.arange(problem.size), usual_order(problem, tolerance)
+    least_ratio = np.where(_has_metal(problem), 0.3, 0.16)
     best, error = solve(points, order - 1), np.full(len(order), np.inf)
     previous, earlier = measured(best), np.full(len(order), np.inf)
     while len(points):
         response = solve(points, order)
-        values = measured(response)
+        values, least = measured(response), least_ratio[points]
         change = np.abs(values - previous).max(axis=1)
         # Changes that keep falling by a ratio add up to ratio / (1 - ratio). A small one may be so by chance.
-        ratio = np.clip(np.nan_to_num(change / earlier), 0.25, 0.85)
-        estimate = np.maximum(change, np.where(np.isinf(earlier), 0, 0.15 * earlier)) * ratio / (1 - ratio)
+        ratio = np.clip(np.nan_to_num(change / earlier), least, 0.85)
+        estimate = np.maximum(change, np.where(np.isinf(earlier), 0, 0.6 * least * earlier)) * ratio / (1 - ratio)
         found = np.isfinite(change)
         for name, each in response.items():
             best[name][points[found]] = each[found]

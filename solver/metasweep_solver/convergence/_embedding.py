@@ -20,6 +20,7 @@ from metasweep_solver.convergence._windows import least_edge, spacing_of, window
 from metasweep_solver.observables._multipoles import DEGREES
 from metasweep_solver.particles._embedded import EmbeddedLayer, Sites
 from metasweep_solver.structure._clearances import Clearances, clearances
+from metasweep_solver.structure._lattice import cell_area
 from metasweep_solver.structure._media import is_lossless, signed_tangential
 from metasweep_solver.structure._problem import (
     Layer,
@@ -32,6 +33,8 @@ from metasweep_solver.structure._problem import (
     walk,
     with_layers,
 )
+
+_SETS_PER_OCTAVE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,8 @@ class Embedding:
         """The response of the problem that was given."""
         settings = lmax, g_max, tolerance, order
         problem = self.at(*settings, not request.bands and _has_half_turn(self.problem))
+        if self.windowed and all(layer.method != "fourier" for layer in layers_of(problem.inner)):
+            g_max = _rounded_up(g_max, problem)
         if self.owners is None:
             return solve_each(problem, lmax, g_max, request, memo, runner_up)
         counts = [len(part.particles) if isinstance(part, Layer) else 0 for part in problem.inner]
@@ -115,6 +120,13 @@ class Embedding:
         if request.bands and self.crystal:
             response["bands"] = self.crystal.solve(*settings, Request(bands=request.bands), memo)["bands"]
         return response
+
+
+def _rounded_up(g_max: np.ndarray, problem: Problem) -> np.ndarray:
+    """A few more orders, which the window ignores, so that many points have the same set and are solved together."""
+    assert problem.lattice is not None
+    width = np.sqrt(cell_area(problem.lattice))
+    return 2 ** (np.ceil(np.log2(g_max * width) * _SETS_PER_OCTAVE) / _SETS_PER_OCTAVE) / width
 
 
 def _has_half_turn(problem: Problem) -> bool:
@@ -209,7 +221,7 @@ def _embedding(problem: Problem, request: Request) -> Embedding:
         faces = tuple(face for face in layer.faces if face in reached and (request.absorbed or face in ends))
         spacing, own = spacing_of(layer, lattice)
         crowding.append(own)
-        return dataclasses.replace(layer, spacing=spacing, faces=faces)
+        return dataclasses.replace(layer, spacing=spacing, faces=faces, by_order=request.orders is not None)
 
     problem = dataclasses.replace(problem, inner=with_layers(problem.inner, change))
     others = _other_clearances(problem, request)

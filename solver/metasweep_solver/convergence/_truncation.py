@@ -192,7 +192,7 @@ def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
 
     points, level, tolerance = np.arange(len(ladder.start)), ladder.start, ladder.tolerance
     if ladder.embedding.has_elements:
-        best, of_elements = choose_order(at_start, usual_order(ladder.embedding.problem, tolerance), tolerance)
+        best, of_elements = choose_order(at_start, ladder.embedding.problem, tolerance)
     else:
         best, of_elements = at_start(points, np.zeros(len(points), np.int64)), np.zeros(len(points))
     # What the elements have used of the tolerance is not left for the truncation.
@@ -212,7 +212,7 @@ def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
         values, rate, is_cut = measured(response), here.slowest_rate(), here.clearances.cut_radius > 0
         change, previous = np.abs(values - previous).max(axis=1), values
         remembered = change if climbed == 1 else np.maximum(change, rate * remembered)
-        estimate = remembered * _remainder(change, earlier, rate, is_cut) * response["shortfall"] ** 3
+        estimate = remembered * _remainder(change, earlier, rate, is_cut, bool(here.embedding.windowed)) * response["shortfall"] ** 3
         response["error_estimate"] = estimate = np.where(np.isnan(estimate), np.inf, estimate)
         # A later level is the better one unless its estimate is clearly worse.
         better = (estimate <= 3 * best["error_estimate"][points]) & np.isfinite(values).all(axis=1)
@@ -225,12 +225,13 @@ def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
     return best
 
 
-def _remainder(change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut: np.ndarray) -> np.ndarray:
+def _remainder(change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut: np.ndarray, windowed: bool) -> np.ndarray:
     """What all further levels may add, as a multiple of the last change."""
     # Changes that keep falling by a ratio add up to ratio / (1 - ratio). On a plateau they only scatter.
     ratio = np.clip(np.nan_to_num(change / earlier), 0, 0.85)
     geometric = np.where(is_cut, 1, np.maximum(1.5 * ratio / (1 - ratio), 1))
-    return np.where(np.isinf(earlier), 3 + 50 * rate, geometric)
+    # With no image to resolve, the degrees converge from the start, as the neighbours are far.
+    return np.where(np.isinf(earlier), 0.5 + 7 * rate if windowed else 3 + 50 * rate, geometric)
 
 
 def _null_field_effect(ladder: _Ladder, best: Response, memo: Memo) -> np.ndarray:

@@ -10,15 +10,15 @@ from metasweep_solver.particles._embedded import EmbeddedLayer
 from metasweep_solver.particles._window import Window
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._problem import Layer
-from metasweep_solver.structure._shapes import circumscribing_radius
+from metasweep_solver.structure._shapes import circumscribing_radius, half_widths
 
 _SPACINGS_PER_OCTAVE = 3
 _EDGES_PER_OCTAVE = 32
 _SHARPEST = 32
-_B0, _B1, _B2 = -1.5, 0.4, 3.5
+_B0, _B1, _B2 = -2.3, 0.5, 5
 
 # β over half the product of the fall's width and the spacing. The currents are nearer than the centres.
-_MARGIN = 0.85
+_MARGIN = 0.97
 
 # How far into the window's fall, as a share of it, the faintest feature that counts may lie.
 _DEEPEST = 0.35
@@ -27,15 +27,16 @@ _CELLS = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 
 
 def spacing_of(layer: Layer, lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least distance between neighbours, and the largest sum of radii over a distance; (P,)."""
+    """The least distance between the currents of neighbours, and the largest sum of radii over a distance; (P,)."""
     lattice, spacing, crowding = reduced(lattice), [], []
     for first, second in itertools.combinations_with_replacement(layer.particles, 2):
         offset = (second.position - first.position)[:, None]
         cells = _CELLS[5:] if first is second else _CELLS - np.rint(offset[:, :, :2] @ dual(lattice).mT)
         distance = np.sqrt((((offset[:, :, :2] + cells @ lattice) ** 2).sum(axis=2) + offset[:, :, 2] ** 2).min(axis=1))
-        spacing.append(distance)
+        widths = half_widths(first.shape)[0] + half_widths(second.shape)[0]
+        spacing.append(distance - np.minimum(widths, distance) / 2)
         crowding.append((circumscribing_radius(first.shape) + circumscribing_radius(second.shape)) / distance)
-    steps = np.floor(np.log2(np.min(spacing, axis=0)) * _SPACINGS_PER_OCTAVE)
+    steps = np.rint(np.log2(np.min(spacing, axis=0)) * _SPACINGS_PER_OCTAVE)
     return 2 ** (steps / _SPACINGS_PER_OCTAVE), np.max(crowding, axis=0)
 
 
@@ -57,14 +58,14 @@ def _features(
     placed = [sites for sites in layer.sites if sites]
     first, member = distinct([*(sites.index for sites in placed), layer.spacing, reach, lmax, tolerance, more])
     tables = [np.vstack([sites.each[sites.index[point]].features for sites in placed]) for point in first]
-    rows = np.zeros((len(first), max(map(len, tables)), 3))
+    rows = np.zeros((len(first), max(map(len, tables)), 4))
     for row, table in zip(rows, tables, strict=True):
         row[: len(table)] = table
-    q, screening, damping = np.moveaxis(rows, 2, 0)
+    q, screening, damping, by_order = np.moveaxis(rows, 2, 0)
     faintness = (screening + damping * layer.spacing[first, None]) / (np.log(0.03 / tolerance).clip(1) + lmax / 4)[
         first, None
     ]
-    q = np.column_stack([q * (faintness < 1), reach[first]])
+    q = np.column_stack([q * ((faintness < 1) & (by_order <= layer.by_order)), reach[first]])
     return q, np.column_stack([1 - _DEEPEST * np.minimum(faintness, 1), np.full(len(first), 0.5)]), first, member
 
 

@@ -32,7 +32,8 @@ class EmbeddedLayer(Layer):
     (P,) of the particles.
 
     The near fields' losses are wanted at the `faces` of the stack, where face f lies above its part f and the layer
-    is part `place`. With `only_odd`, symmetry keeps the waves of even m from being excited.
+    is part `place`. With `only_odd`, symmetry keeps the waves of even m from being excited. With `by_order`,
+    the window spares the orders that take power into an absorbing half space.
     """
 
     meshed: tuple[bool, ...] = ()
@@ -43,6 +44,7 @@ class EmbeddedLayer(Layer):
     faces: tuple[int, ...] = ()
     place: int = 0
     only_odd: bool = False
+    by_order: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,9 @@ _PHASE = 5.0
 _MOST_INTERFACES = 8
 _MOST_SLABS = 64
 
+# The wave that runs along a half space falls off with the square of the distance, which weakens it by this exponent.
+_BRANCH_POINT = 1.5
+
 
 @dataclass(frozen=True)
 class Slab:
@@ -45,31 +48,49 @@ class Site:
 
     @functools.cached_property
     def features(self) -> np.ndarray:
-        """Rows (q, screening, damping): the reflection is rough at q, with an effect on a neighbour at the distance d
-        that is weakened by exp(-screening - damping d)."""
+        """Rows (q, screening, damping, by order): the window must let q pass, or else make an error that is weakened by
+        exp(-screening - damping d) for neighbours at the distance d. Some rows matter only to the power by order."""
         lone, rows = self.lone, []
-        k = lone.k[np.arange(len(lone.k)), lone.k.real.argmax(axis=1)][:-1]
+        k, (low, high) = self._wavenumbers, lone.extent
         least = k[lone.host].real
         ladder = max(least, 0.1 / lone.size) * 1.1 ** np.arange(60)
-        low, high = lone.extent
         for step, extreme, ignored in ((-1, high, self.ignores[0]), (1, low, self.ignores[1])):
-            slabs = k[lone.host :: step]
+            numbers = np.arange(len(k))[lone.host :: step]
             heights = lone.heights[: lone.host][::-1] if step < 0 else lone.heights[lone.host :]
             ways = np.abs(np.diff([extreme, *heights, ignored]))
-            # A film guides no wave more tightly than a sheet of the same excess k² d would.
-            outer = max(k[0].real, k[-1].real)
-            sheet = np.hypot(outer, np.maximum((k[1:-1] ** 2).real - outer**2, 0) @ -np.diff(lone.heights) / 2)
-            tops = [
-                (each if i == len(heights) else min(each.real, sheet) + 1j * each.imag) for i, each in enumerate(slabs)
-            ]
-            targets = [(i, top) for i, top in enumerate(tops) if top.real > least]
-            targets += [(min(len(heights), 1), pole) for pole in self._plasmons if len(heights)]
-            targets += [(len(slabs), complex(np.inf))] if np.isfinite(ignored) else []
-            for count, top in targets:
-                q = np.append(ladder[ladder < top.real], [top.real] if np.isfinite(top) else [])
-                screening = 2 * np.sqrt(q[:, None] ** 2 - slabs[:count] ** 2).real @ ways[:count]
-                rows.append(np.column_stack([q, screening, np.full(len(q), max(top.imag, 0))]))
-        return np.vstack([[least, 0, 0], *rows])
+            # Each is the number of slabs on the way to it, a range of q, a damping, a weakness and "by order".
+            sources = [(i, *self._modes(number), 0, False) for i, number in enumerate(numbers[1:-1], 1)]
+            if len(heights):
+                end = k[numbers[-1]]
+                # What an absorbing half space takes beyond the window is added to its power as a whole.
+                sources += [(len(heights), 0, end.real, max(end.imag, 0), 0, bool(end.imag))]
+                sources += [(len(heights), end.real, end.real, max(end.imag, 0), _BRANCH_POINT, False)]
+                sources += [(1, pole.real, pole.real, pole.imag, 0, False) for pole in self._plasmons]
+            sources += [(len(numbers), 0, np.inf, 0, 0, False)] if np.isfinite(ignored) else []
+            for count, first, last, damping, weakness, by_order in sources:
+                q = np.append(ladder[(first < ladder) & (ladder < last)], [last] if least < last < np.inf else [])
+                screening = weakness + 2 * np.sqrt(q[:, None] ** 2 - k[numbers[:count]] ** 2).real @ ways[:count]
+                rows.append(np.column_stack([q, screening, np.full(len(q), damping), np.full(len(q), by_order)]))
+        return np.vstack([[1.02 * least, 0, 0, False], *rows])
+
+    @functools.cached_property
+    def _wavenumbers(self) -> np.ndarray:
+        """Of the slower helicity in each slab."""
+        k = self.lone.k[:-1]
+        return k[np.arange(len(k)), k.real.argmax(axis=1)]
+
+    def _modes(self, film: int) -> tuple[float, float, float]:
+        """The range of q in which the modes of a film lie, and their least damping."""
+        k, thickness = self._wavenumbers, -np.diff(self.lone.heights)
+        cutoff, own = max(k[:film].real.min(), k[film + 1 :].real.min()), k[film].real
+        if own <= cutoff:  # Its modes leak, and need room for a quarter of a wave.
+            return 0, np.sqrt(max(own**2 - (np.pi / 2 / thickness[film - 1]) ** 2, 0)), max(k[film].imag, 0)
+        # Films guide no wave more tightly than a sheet with the same excess of k² d would.
+        outer = max(k[0].real, k[-1].real)
+        sheet = np.hypot(outer, np.maximum((k[1:-1] ** 2).real - outer**2, 0) @ thickness / 2)
+        # A thin film holds little of its mode, and so damps it little.
+        share = min((own**2 - cutoff**2) * thickness[film - 1] ** 2 / 4, 1)
+        return cutoff, min(own, sheet), max(k[film].imag * share, 0)
 
     @functools.cached_property
     def _plasmons(self) -> list[complex]:

@@ -25,33 +25,38 @@ def _has_metal(problem: Problem) -> np.ndarray:
 
 
 def usual_order(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
-    """The least order that may meet the tolerance; (P,). Each gains about a digit, and a metal takes one more."""
-    order = np.ceil(0.6 - np.log10(tolerance)).astype(np.int64) + _has_metal(problem)
+    """An order at which, as a rule, the one below meets the tolerance too; (P,). Each gains about a digit."""
+    order = np.ceil(1.6 - np.log10(tolerance)).astype(np.int64) + _has_metal(problem)
     return np.clip(order, LOWEST_ORDER + 1, HIGHEST_ORDER - 1)
 
 
-def choose_order(
-    solve: Callable[[np.ndarray, np.ndarray], Response], problem: Problem, tolerance: np.ndarray
-) -> tuple[Response, np.ndarray]:
-    """The response at the first order that is good enough, and the error (P,) that is left.
+def least_ratio(problem: Problem) -> np.ndarray:
+    """By how much an order is trusted to lower the error, at best; (P,)."""
+    return np.where(_has_metal(problem), 0.3, 0.2)
 
-    `solve(points, orders)` gives a response. Where it is not finite, the elements did not fit into memory.
+
+def choose_order(
+    solve: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    previous: np.ndarray,
+    order: np.ndarray,
+    least: np.ndarray,
+    tolerance: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first order from `order` (P,) on that is good enough, R and T (P, 8) at it, and the error (P,) that is left.
+
+    `solve(points, orders)` gives R and T, which are `previous` at one order less. Where they are not finite, the
+    elements did not fit into memory.
     """
-    points, order = np.arange(problem.size), usual_order(problem, tolerance)
-    least_ratio = np.where(_has_metal(problem), 0.3, 0.16)
-    best, error = solve(points, order - 1), np.full(len(order), np.inf)
-    previous, earlier = measured(best), np.full(len(order), np.inf)
+    points, earlier = np.arange(len(order)), np.full(len(order), np.inf)
+    chosen, best, error = order - 1, previous.copy(), earlier.copy()
     while len(points):
-        response = solve(points, order)
-        values, least = measured(response), least_ratio[points]
-        change = np.abs(values - previous).max(axis=1)
+        values = solve(points, order)
+        change = np.abs(values - best[points]).max(axis=1)
         # Changes that keep falling by a ratio add up to ratio / (1 - ratio). A small one may be so by chance.
-        ratio = np.clip(np.nan_to_num(change / earlier), least, 0.85)
-        estimate = np.maximum(change, np.where(np.isinf(earlier), 0, 0.6 * least * earlier)) * ratio / (1 - ratio)
+        ratio = np.clip(np.nan_to_num(change / earlier), least[points], 0.85)
+        estimate = np.maximum(change, np.where(np.isinf(earlier), 0, 0.6 * least[points] * earlier)) * ratio / (1 - ratio)
         found = np.isfinite(change)
-        for name, each in response.items():
-            best[name][points[found]] = each[found]
-        error[points[found]] = estimate[found]
+        chosen[points[found]], best[points[found]], error[points[found]] = order[found], values[found], estimate[found]
         going = (estimate > _SHARE * tolerance[points]) & (order < HIGHEST_ORDER)
-        points, order, previous, earlier = points[going], order[going] + 1, values[going], change[going]
-    return best, error
+        points, order, earlier = points[going], order[going] + 1, change[going]
+    return chosen, best, error

@@ -13,7 +13,7 @@ import numpy as np
 from metasweep_solver._memo import Memo
 from metasweep_solver._response import Request, Response
 from metasweep_solver._solve import TOTALS, gathered
-from metasweep_solver.convergence._element_order import choose_order, measured, usual_order
+from metasweep_solver.convergence._element_order import choose_order, least_ratio, measured, usual_order
 from metasweep_solver.convergence._embedding import Embedding, embeddings, solve_each
 from metasweep_solver.convergence._rules import (
     highest_lmax,
@@ -155,8 +155,8 @@ def solve_embedded(
     memo: Memo,
     order: np.ndarray | None = None,
 ) -> Response:
-    """The response at one truncation by the methods of `converge`, by default with generous elements."""
-    settings = (lmax, g_max, tolerance, usual_order(problem, tolerance) + 1 if order is None else order)
+    """The response at one truncation by the methods of `converge`, by default with the usual elements."""
+    settings = (lmax, g_max, tolerance, usual_order(problem, tolerance) if order is None else order)
     parts = ((p, each.solve(*take(settings, p), request, memo)) for p, each in embeddings(problem, near, request))
     return gathered(problem.size, parts)
 
@@ -187,42 +187,64 @@ def converge(
 
 
 def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
-    def at_start(points: np.ndarray, order: np.ndarray) -> Response:
-        return take(ladder, points).solve(ladder.start[points], order, request, memo)
-
     points, level, tolerance = np.arange(len(ladder.start)), ladder.start, ladder.tolerance
-    if ladder.embedding.has_elements:
-        best, of_elements = choose_order(at_start, ladder.embedding.problem, tolerance)
-    else:
-        best, of_elements = at_start(points, np.zeros(len(points), np.int64)), np.zeros(len(points))
-    # What the elements have used of the tolerance is not left for the truncation.
-    allowed = np.clip(0.95 * tolerance - of_elements, 0.3 * tolerance, 0.7 * tolerance)
-    previous = first = measured(best)
+    has_elements = ladder.embedding.has_elements
+    order = usual_order(ladder.embedding.problem, tolerance) * has_elements
+    # The first level has coarser elements too, so that the first change shows their error as well.
+    best = ladder.solve(level, order - has_elements, request, memo)
+    previous, of_elements = measured(best), np.zeros(len(points))
     best["error_estimate"], change = np.full((2, len(points)), np.inf)
-    remembered, going = change, np.isfinite(first).all(axis=1)
+    remembered, going = change, np.isfinite(previous).all(axis=1)
     for climbed in itertools.count(1):
         going &= level + _STEP <= ladder.top[points]
         if not going.any():
             break
         points, level, previous, earlier, remembered = take(
-            (points, level + _STEP, previous, change, remembered), going.nonzero()[0]
+            (points, level + _STEP, previous, change, remembered), np.flatnonzero(going)
         )
         here = take(ladder, points)
-        response = here.solve(level, best["element_order"][points], request, memo)
+        response = here.solve(level, order[points], request, memo)
+        if climbed == 1 and has_elements:
+            previous, of_elements[points] = _settle_elements(here, previous, response, request, memo)
+            order[points] = response["element_order"]
         values, rate, is_cut = measured(response), here.slowest_rate(), here.clearances.cut_radius > 0
         change, previous = np.abs(values - previous).max(axis=1), values
         remembered = change if climbed == 1 else np.maximum(change, rate * remembered)
-        estimate = remembered * _remainder(change, earlier, rate, is_cut, bool(here.embedding.windowed)) * response["shortfall"] ** 3
-        response["error_estimate"] = estimate = np.where(np.isnan(estimate), np.inf, estimate)
+        estimate = remembered * _remainder(change, earlier, rate, is_cut, bool(here.embedding.windowed))
+        estimate = np.where(np.isnan(estimate), np.inf, estimate * response["shortfall"] ** 3)
         # A later level is the better one unless its estimate is clearly worse.
         better = (estimate <= 3 * best["error_estimate"][points]) & np.isfinite(values).all(axis=1)
-        for name, found in response.items():
+        for name, found in (response | {"error_estimate": estimate}).items():
             best[name][points[better]] = found[better]
+        # What the elements have used of the tolerance is not left for the truncation.
+        allowed = np.clip(0.99 * here.tolerance - of_elements[points], 0.3 * here.tolerance, 0.7 * here.tolerance)
         # On a plateau the changes scatter, so that a single one says little.
-        going = ((estimate > allowed[points]) | (is_cut & (climbed < 2))) & np.isfinite(values).all(axis=1)
+        going = ((estimate > allowed) | (is_cut & (climbed < 2))) & np.isfinite(values).all(axis=1)
     del best["shortfall"]
     best["error_estimate"] += of_elements + _null_field_effect(ladder, best, memo)
     return best
+
+
+def _settle_elements(
+    ladder: _Ladder, first: np.ndarray, second: Response, request: Request, memo: Memo
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the change from the `first` level's R and T to the `second` level is too large to clear the elements, find
+    their own share at the first, and mend `second` if they need a higher order. Returns `first` and their error."""
+    least, order = least_ratio(ladder.embedding.problem), second["element_order"]
+    error = np.abs(measured(second) - first).max(axis=1) * least / (1 - least)
+    if not len(points := np.flatnonzero(~(error <= 0.4 * ladder.tolerance))):
+        return first, error
+
+    def at_start(rows: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        return measured(take(ladder, points[rows]).solve(ladder.start[points[rows]], orders, TOTALS, memo))
+
+    first = first.copy()
+    chosen, first[points], error[points] = choose_order(at_start, *take((first, order, least, ladder.tolerance), points))
+    if (moved := chosen != order[points]).any():
+        again = take(ladder, points[moved])
+        for name, values in again.solve(again.start + _STEP, chosen[moved], request, memo).items():
+            second[name][points[moved]] = values
+    return first, error
 
 
 def _remainder(change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut: np.ndarray, windowed: bool) -> np.ndarray:

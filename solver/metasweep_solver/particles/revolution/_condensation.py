@@ -37,7 +37,7 @@ class Skeleton:
         matrix = self._matrix(matrices[:, outer, outer] - matrices[:, outer, inner] @ coupling)
         own = inverse[loaded] @ loads[:, inner]
         passed = (loads[:, outer] - matrices[loaded, outer, inner] @ own).reshape(-1, loads.shape[2])
-        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True})
         shared = factors.solve(_summation(self.numbers[loaded].ravel(), self.size) @ passed)[self.numbers[wanted]]
         interior = -coupling[wanted] @ shared
         _, here, there = np.intersect1d(wanted, loaded, return_indices=True)

@@ -74,8 +74,8 @@ def _block(lones: list[Lone], order: int, lmax: int, m: int, memo: Memo, prepare
 
 
 def _faint_from(lone: Lone) -> int:
-    """The m from which on waves neither reach into the body nor resonate in it, so that one order less will do."""
-    return max(int(np.abs(lone.k[[lone.host, -1]].real).max() * lone.outline[:, 0].max()) + 2, 5)
+    """The m from which on waves neither reach into the body nor resonate in it, so that a lower order will do."""
+    return max(int(np.abs(lone.k[[lone.host, -1]].real).max() * lone.outline[:, 0].max()) + 1, 3)
 
 
 def responses(
@@ -93,7 +93,7 @@ def responses(
         for part in slices(len(bodies), 8 if order < 6 else 1):
             chosen, prepared = list(bodies.values())[part], _Prepared()
             some = [lones[places[0]] for places in chosen]
-            blocks = [_block(some, max(order - (m >= faint), LOWEST_ORDER), lmax, m, memo, prepared) for m in ms]
+            blocks = [_block(some, max(order - (m >= faint) - (m >= faint + 3), LOWEST_ORDER), lmax, m, memo, prepared) for m in ms]
             for places, each in zip(chosen, np.stack(blocks, axis=1)[..., : 2 * lmax], strict=True):
                 for i in places:
                     found[i] = each[:, : 2 * rows], each[:, 2 * rows :][:, : 2 * lmax]

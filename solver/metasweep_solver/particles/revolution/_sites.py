@@ -85,12 +85,29 @@ class Site:
         cutoff, own = max(k[:film].real.min(), k[film + 1 :].real.min()), k[film].real
         if own <= cutoff:  # Its modes leak, and need room for a quarter of a wave.
             return 0, np.sqrt(max(own**2 - (np.pi / 2 / thickness[film - 1]) ** 2, 0)), max(k[film].imag, 0)
-        # Films guide no wave more tightly than a sheet with the same excess of k² d would.
+        # Below the wavenumber of a half space, a mode lives on behind a barrier.
         outer = max(k[0].real, k[-1].real)
-        sheet = np.hypot(outer, np.maximum((k[1:-1] ** 2).real - outer**2, 0) @ thickness / 2)
+        highest = min(own, max(self._tightest_mode, outer if cutoff < outer else 0))
         # A thin film holds little of its mode, and so damps it little.
         share = min((own**2 - cutoff**2) * thickness[film - 1] ** 2 / 4, 1)
-        return cutoff, min(own, sheet), max(k[film].imag * share, 0)
+        return cutoff, highest, max(k[film].imag * share, 0)
+
+    @functools.cached_property
+    def _tightest_mode(self) -> float:
+        """A bound on q for the modes that dielectric films guide, or 0 if there are none.
+
+        By Sturm's theorem a TE mode lies above q if the field that decays into one half space changes its sign.
+        """
+        squares = (self._wavenumbers**2).real
+        q = np.sqrt(np.linspace(max(squares[0], squares[-1], 0), max(squares.max(), 0), 17))
+        field, slope, turned = np.ones(len(q)), np.sqrt(np.abs(q**2 - squares[0])), np.zeros(len(q), bool)
+        for square, thickness in zip(squares[1:-1], -np.diff(self.lone.heights), strict=True):
+            phase = np.sqrt(square - q**2 + 0j) * thickness
+            cos, sinc = np.cos(phase).real, np.sinc(phase / np.pi).real * thickness
+            field, slope = cos * field + sinc * slope, cos * slope - (square - q**2) * sinc * field
+            turned |= (field < 0) | (phase.real > np.pi)
+        turned |= slope + np.sqrt(np.abs(q**2 - squares[-1])) * field < 0
+        return float(q[1:][turned[:-1]].max(initial=0))
 
     @functools.cached_property
     def _plasmons(self) -> list[complex]:
@@ -98,7 +115,7 @@ class Site:
         lone = self.lone
         if (lone.media[:-1, :2].real > 0).all() or not len(lone.heights):
             return []
-        q = np.abs(lone.k[:-1].real).max().clip(lone.k0) * np.geomspace(1.001, 100, 240)
+        q = np.abs(lone.k[lone.host]).max() * np.geomspace(1.001, 150, 260)
         spectrum = Spectrum(lone, q * (1 - 0.02j))
         # The reflection as the nearest interface gives it, without the decay on the way there.
         decay = np.exp(-2 * spectrum.kz.imag.min(axis=1) * np.abs(lone.heights).min())

@@ -1,8 +1,9 @@
-"""How well automatic truncation keeps its tolerance, on seeded random structures of spheres.
+"""How well automatic truncation keeps its tolerance, on seeded random structures.
 
-usage: python benchmarks/accuracy.py [--count 200] [--first 0] [--tolerance 1e-3]
+usage: python benchmarks/accuracy.py [spheres | bodies] [--count N] [--first 0] [--tolerance 1e-3]
 
-Each point is solved again with lmax raised by 6, to at least 12, and g_max by half or more.
+A point of spheres is solved again with lmax raised by 6, to at least 12, and g_max by half or more. One of disks or
+cones on films is solved again to a twentieth of the tolerance.
 """
 
 import argparse
@@ -15,7 +16,7 @@ import numpy as np
 import metasweep
 
 
-def random_structure(seed: int) -> dict[str, Any]:
+def random_spheres(seed: int) -> dict[str, Any]:
     """Dielectric or metal spheres, sparse to nearly touching: free, on films, in pairs, or in stacked planes."""
     rng = np.random.default_rng(seed)
     pitch, kind = rng.uniform(250, 700), rng.choice(["free", "on films", "on films", "pair", "stack"])
@@ -43,9 +44,9 @@ def random_structure(seed: int) -> dict[str, Any]:
     }
 
 
-def errors(seed: int, tolerance: float) -> np.ndarray:
+def sphere_errors(seed: int, tolerance: float) -> np.ndarray:
     """For each point with status 1: the true error, the estimate, and lmax. The others have NaN."""
-    study = random_structure(seed)
+    study = random_spheres(seed)
     result, rows = metasweep.solve(study | {"numerics": {"tolerance": tolerance}}), []
     for wavelength in result.wavelength.values:
         point = result.sel(wavelength=wavelength)
@@ -61,15 +62,67 @@ def errors(seed: int, tolerance: float) -> np.ndarray:
     return np.array(rows)
 
 
+def random_bodies(seed: int) -> dict[str, Any]:
+    """A disk or cone on up to two films, lit from either side. Every fourth is a Drude metal."""
+    rng = np.random.default_rng(seed)
+    wavelength, pitch = rng.uniform(450, 1100), rng.uniform(250, 700)
+
+    def metal() -> complex:
+        plasma = 137.5 / max(wavelength, 560)
+        return rng.choice([4, 9]) - 1 / (plasma**2 + 1j * rng.uniform(0.004, 0.015) * plasma)
+
+    def dielectric(low: float, high: float) -> complex:
+        return complex(rng.uniform(low, high), rng.choice([0, 0, 0.01, 0.1])) ** 2
+
+    radius = pitch * rng.uniform(0.12, 0.36)
+    height = min(radius * rng.uniform(0.3, 1.8), 2 * np.sqrt((0.43 * pitch) ** 2 - radius**2))
+    body = {"shape": "cylinder", "radius": radius}
+    if rng.random() < 0.5:
+        body = {"shape": "cone", "radius_bottom": radius, "radius_top": radius * rng.choice([0, 0.5, 0.85])}
+    films = [{"material": name, "thickness": rng.uniform(10, 200)} for name in ("film", "buffer")[: rng.integers(3)]]
+    has_mirror = bool(films) and rng.random() < 0.15
+    return {
+        "sweep": {"wavelength": wavelength, "theta": rng.choice([0, rng.uniform(5, 60)]), "phi": rng.choice([0, 20])},
+        "illumination": {"side": "top" if has_mirror or rng.random() < 0.75 else "bottom"},
+        "materials": {
+            "host": {"index": rng.choice([1, 1, 1.33])},
+            "body": {"epsilon": metal() if seed % 4 == 0 else dielectric(1.6, 4)},
+            "film": {"epsilon": dielectric(1.4, 2.6)},
+            "buffer": {"epsilon": dielectric(1.4, 3.6)},
+            "substrate": {"epsilon": metal() if has_mirror else rng.choice([1.45, 1.45, 1.77, 3.5]) ** 2},
+        },
+        "lattice": {"pitch": pitch, "angle": rng.choice([60, 90, 80])},
+        "layers": [
+            {"material": "host"},
+            {"material": "host", "thickness": height, "particles": [body | {"height": height, "material": "body"}]},
+            *films,
+            {"material": "substrate"},
+        ],
+    }
+
+
+def body_errors(seed: int, tolerance: float) -> np.ndarray:
+    """As `sphere_errors`."""
+    study = random_bodies(seed)
+    point = metasweep.solve(study | {"numerics": {"tolerance": tolerance}})
+    if point.status != 1:
+        return np.full((1, 3), np.nan)
+    tight = metasweep.solve(study | {"numerics": {"tolerance": tolerance / 20}})
+    error = max(float(abs(point[name] - tight[name]).max()) for name in ("reflectance", "transmittance"))
+    return np.array([[error, float(point.error_estimate), int(point.lmax_used)]])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("kind", choices=["spheres", "bodies"], nargs="?", default="spheres")
+    parser.add_argument("--count", type=int, help="by default 200 of spheres, and 100 of bodies")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--tolerance", type=float, default=1e-3)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", metasweep.AccuracyWarning)
     start, found = time.perf_counter(), []
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    errors, count = (sphere_errors, 200) if arguments.kind == "spheres" else (body_errors, 100)
+    for seed in range(arguments.first, arguments.first + (arguments.count or count)):
         found.append(errors(seed, arguments.tolerance))
         if (found[-1][:, 0] > arguments.tolerance).any():
             print(f"seed {seed}: error, estimate and lmax of its points: {found[-1].round(5).tolist()}", flush=True)

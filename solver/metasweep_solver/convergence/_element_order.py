@@ -54,7 +54,9 @@ def choose_order(
         change = np.abs(values - best[points]).max(axis=1)
         # Changes that keep falling by a ratio add up to ratio / (1 - ratio). A small one may be so by chance.
         ratio = np.clip(np.nan_to_num(change / earlier), least[points], 0.85)
-        estimate = np.maximum(change, np.where(np.isinf(earlier), 0, 0.6 * least[points] * earlier)) * ratio / (1 - ratio)
+        estimate = (
+            np.maximum(change, np.where(np.isinf(earlier), 0, 0.6 * least[points] * earlier)) * ratio / (1 - ratio)
+        )
         found = np.isfinite(change)
         chosen[points[found]], best[points[found]], error[points[found]] = order[found], values[found], estimate[found]
         going = (estimate > _SHARE * tolerance[points]) & (order < HIGHEST_ORDER)

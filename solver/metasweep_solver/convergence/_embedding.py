@@ -65,10 +65,13 @@ class Embedding:
     def _reach(self, lmax: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
         return reach_of_orders(host_wavenumber(self.problem), self.others, lmax, tolerance)
 
-    def least_g_max(self, level: np.ndarray, lmax: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
-        """What the windows need at a level; (P,)."""
-        edges = [least_edge(layer, self._reach(lmax, tolerance), level, lmax, tolerance) for layer in self.windowed]
-        return np.max(edges, axis=0) + np.abs(signed_tangential(self.problem)) if edges else np.zeros(len(level))
+    def least_g_max(self, level: np.ndarray, lmax: np.ndarray, tolerance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the windows need at a level, and whether round-off spoils it; each (P,)."""
+        if not self.windowed:
+            return np.zeros(len(level)), np.zeros(len(level), bool)
+        reach = self._reach(lmax, tolerance)
+        edges, spoilt = zip(*(least_edge(layer, reach, level, lmax, tolerance) for layer in self.windowed), strict=True)
+        return np.max(edges, axis=0) + np.abs(signed_tangential(self.problem)), np.any(spoilt, axis=0)
 
     def at(
         self, lmax: np.ndarray, g_max: np.ndarray, tolerance: np.ndarray, order: np.ndarray, only_odd: bool = False

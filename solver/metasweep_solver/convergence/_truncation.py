@@ -64,13 +64,18 @@ class _Ladder:
         near = self.clearances
         reach = reach_of_orders(self.wavenumber, near, level, self.tolerance, self.fixed_lmax is not None)
         wanted = np.minimum(reach + self.tangential, plateau_middle(level, near.cut_radius))
-        wanted = np.maximum(wanted, self.embedding.least_g_max(level, self.lmax(level), self.tolerance))
+        wanted = np.maximum(wanted, self.embedding.least_g_max(level, self.lmax(level), self.tolerance)[0])
         # Under the limit too, g_max keeps growing, so that the changes still show what the orders add.
         allowed = np.minimum(wanted, self.g_limit * np.sqrt(level / self.top))
-        least = (1.4 if self.embedding.windowed else 1.002) * self.wavenumber + 1.002 * self.tangential
-        return np.maximum(
-            allowed, np.minimum(least, np.maximum(wanted, 1.002 * (self.wavenumber + self.tangential)))
-        ), np.maximum(wanted / allowed, 1)
+        propagating = 1.002 * (self.wavenumber + self.tangential)
+        if self.embedding.windowed:
+            propagating = np.minimum(propagating + 0.4 * self.wavenumber, wanted)
+        return np.maximum(allowed, propagating), np.maximum(wanted / allowed, 1)
+
+    def has(self, level: np.ndarray) -> np.ndarray:
+        """Whether a level beyond the first two can be solved; (P,)."""
+        spoilt = self.embedding.least_g_max(level, self.lmax(level), self.tolerance)[1]
+        return (level <= self.top) & ~spoilt
 
     def solve(
         self, level: np.ndarray, order: np.ndarray, request: Request, memo: Memo, runner_up: bool = False
@@ -196,7 +201,8 @@ def _climb(ladder: _Ladder, request: Request, memo: Memo) -> Response:
     best["error_estimate"], change = np.full((2, len(points)), np.inf)
     remembered, going = change, np.isfinite(previous).all(axis=1)
     for climbed in itertools.count(1):
-        going &= level + _STEP <= ladder.top[points]
+        if climbed > 1 and going.any():
+            going[going] = take(ladder, points[going]).has(level[going] + _STEP)
         if not going.any():
             break
         points, level, previous, earlier, remembered = take(
@@ -239,7 +245,9 @@ def _settle_elements(
         return measured(take(ladder, points[rows]).solve(ladder.start[points[rows]], orders, TOTALS, memo))
 
     first = first.copy()
-    chosen, first[points], error[points] = choose_order(at_start, *take((first, order, least, ladder.tolerance), points))
+    chosen, first[points], error[points] = choose_order(
+        at_start, *take((first, order, least, ladder.tolerance), points)
+    )
     if (moved := chosen != order[points]).any():
         again = take(ladder, points[moved])
         for name, values in again.solve(again.start + _STEP, chosen[moved], request, memo).items():
@@ -247,7 +255,9 @@ def _settle_elements(
     return first, error
 
 
-def _remainder(change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut: np.ndarray, windowed: bool) -> np.ndarray:
+def _remainder(
+    change: np.ndarray, earlier: np.ndarray, rate: np.ndarray, is_cut: np.ndarray, windowed: bool
+) -> np.ndarray:
     """What all further levels may add, as a multiple of the last change."""
     # Changes that keep falling by a ratio add up to ratio / (1 - ratio). On a plateau they only scatter.
     ratio = np.clip(np.nan_to_num(change / earlier), 0, 0.85)

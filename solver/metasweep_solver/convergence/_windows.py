@@ -14,11 +14,10 @@ from metasweep_solver.structure._shapes import circumscribing_radius, half_width
 
 _SPACINGS_PER_OCTAVE = 3
 _EDGES_PER_OCTAVE = 32
-_SHARPEST = 32
-_B0, _B1, _B2 = -2.3, 0.5, 5
+_SHARPEST = 34
 
-# β over half the product of the fall's width and the spacing. The currents are nearer than the centres.
-_MARGIN = 0.97
+# The logarithms of the excess that the usual window copes with, and of that which cancels nearly all digits.
+_HARMLESS_EXCESS, _FATAL_EXCESS = 8, 25
 
 # How far into the window's fall, as a share of it, the faintest feature that counts may lie.
 _DEEPEST = 0.35
@@ -34,7 +33,7 @@ def spacing_of(layer: Layer, lattice: np.ndarray) -> tuple[np.ndarray, np.ndarra
         cells = _CELLS[5:] if first is second else _CELLS - np.rint(offset[:, :, :2] @ dual(lattice).mT)
         distance = np.sqrt((((offset[:, :, :2] + cells @ lattice) ** 2).sum(axis=2) + offset[:, :, 2] ** 2).min(axis=1))
         widths = half_widths(first.shape)[0] + half_widths(second.shape)[0]
-        spacing.append(distance - np.minimum(widths, distance) / 2)
+        spacing.append(0.97 * (distance - np.minimum(widths, distance) / 2))
         crowding.append((circumscribing_radius(first.shape) + circumscribing_radius(second.shape)) / distance)
     steps = np.rint(np.log2(np.min(spacing, axis=0)) * _SPACINGS_PER_OCTAVE)
     return 2 ** (steps / _SPACINGS_PER_OCTAVE), np.max(crowding, axis=0)
@@ -71,25 +70,21 @@ def _features(
 
 def least_edge(
     layer: EmbeddedLayer, reach: np.ndarray, level: np.ndarray, lmax: np.ndarray, tolerance: np.ndarray
-) -> np.ndarray:
-    """Where the window of a level closes. It must be half open at `reach`. All (P,)."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the window of a level closes, and whether round-off spoils it. It is half open at `reach`. All (P,)."""
     assert layer.spacing is not None
     q, beyond, first, member = _features(layer, reach, lmax, tolerance, level)
     level, lmax, tolerance, spacing = (each[first] for each in (level, lmax, tolerance, layer.spacing))
     lones = [[sites.each[i].lone for i in sites.index[first]] for sites in layer.sites if sites]
-    radius, depth = np.array(
-        [[(lone.radius, np.abs(lone.heights).min()) for lone in each] for each in lones]
-    ).transpose(2, 0, 1)
+    sizes = np.array([[(lone.radius, np.abs(lone.heights).min()) for lone in each] for each in lones])
     # Each level is sharper than the last, so that the changes show the window's error too.
-    sharpness = usual = _B0 - np.log(tolerance) + _B1 * level
+    sharpness = usual = np.clip(np.log(0.1 / tolerance) + level / 2, 3, _SHARPEST)
     for _ in range(4):
-        edge = (q + beyond * (2 * sharpness / (_MARGIN * spacing))[:, None]).max(axis=1)
-        sharpness = np.clip(
-            _excess(edge, lmax, radius, depth).max(axis=0) + usual - _B2 - _B1 * lmax,
-            np.minimum(usual, _SHARPEST),
-            _SHARPEST,
-        )
-    return 2 ** (np.ceil(np.log2(edge) * _EDGES_PER_OCTAVE) / _EDGES_PER_OCTAVE)[member]
+        edge = (q + beyond * (2 * sharpness / spacing)[:, None]).max(axis=1)
+        excess = _excess(edge, lmax, sizes[:, :, 0], sizes[:, :, 1]).max(axis=0)
+        sharpness = np.minimum(usual + np.maximum(excess - _HARMLESS_EXCESS, 0), _SHARPEST)
+    edge = 2 ** (np.ceil(np.log2(edge) * _EDGES_PER_OCTAVE) / _EDGES_PER_OCTAVE)
+    return edge[member], excess[member] > _FATAL_EXCESS
 
 
 def window_of(
@@ -100,7 +95,5 @@ def window_of(
     edge = 2 ** (np.floor(np.log2(edge) * _EDGES_PER_OCTAVE + 1e-6) / _EDGES_PER_OCTAVE)
     q, beyond, first, member = _features(layer, reach, lmax, tolerance, edge)
     width = ((edge[first, None] - q) / beyond).min(axis=1)[member]
-    width = np.maximum(
-        np.minimum(width, 2 * _SHARPEST / (_MARGIN * layer.spacing)), np.minimum(edge / 4, 6 / layer.spacing)
-    )
-    return Window(edge - width, edge, np.maximum(np.rint(_MARGIN * width * layer.spacing) / 2, 3))
+    width = np.maximum(np.minimum(width, 2 * _SHARPEST / layer.spacing), np.minimum(edge / 4, 6 / layer.spacing))
+    return Window(edge - width, edge, np.maximum(np.rint(width * layer.spacing) / 2, 3))

@@ -93,7 +93,10 @@ def responses(
         for part in slices(len(bodies), 8 if order < 6 else 1):
             chosen, prepared = list(bodies.values())[part], _Prepared()
             some = [lones[places[0]] for places in chosen]
-            blocks = [_block(some, max(order - (m >= faint) - (m >= faint + 3), LOWEST_ORDER), lmax, m, memo, prepared) for m in ms]
+            blocks = [
+                _block(some, max(order - (m >= faint) - (m >= faint + 3), LOWEST_ORDER), lmax, m, memo, prepared)
+                for m in ms
+            ]
             for places, each in zip(chosen, np.stack(blocks, axis=1)[..., : 2 * lmax], strict=True):
                 for i in places:
                     found[i] = each[:, : 2 * rows], each[:, 2 * rows :][:, : 2 * lmax]

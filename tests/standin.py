@@ -3,12 +3,14 @@
 import json
 import os
 import signal
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from distributed import get_worker
 
 from metasweep._cluster.pool import Pool
 from metasweep._cluster.runner import run_job
@@ -78,6 +80,21 @@ def die_at_block_two(block: int) -> None:
 def raise_at_block_two(block: int) -> None:
     if block == 2:
         raise KeyError("a bug")
+
+
+@dataclass(frozen=True)
+class Greedy:
+    """Block 2 holds 700 MB for a while, and notes the memory limit of each worker that tries it."""
+
+    log: Path
+
+    def __call__(self, block: int) -> None:
+        if block == 2:
+            limit = get_worker().memory_manager.memory_limit
+            with self.log.open("a") as log:
+                print(limit, file=log)
+            held = np.ones(700_000_000, np.uint8)
+            time.sleep(0.5 if limit > held.nbytes else 60)
 
 
 def starve_at_block_two(block: int) -> None:

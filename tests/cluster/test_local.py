@@ -12,6 +12,7 @@ from distributed.system import MEMORY_LIMIT
 
 from commands import STUDY, Commands, output_of
 from metasweep._cluster.pools import open_pool
+from standin import Greedy, StandIn
 
 
 def test_workers_have_nannies_limits_tls_and_the_callers_settings_and_leave_no_trace():
@@ -36,10 +37,18 @@ def test_workers_have_nannies_limits_tls_and_the_callers_settings_and_leave_no_t
         ]:
             with pytest.raises(OSError):
                 Client(address, security=keys, timeout=0.5, set_as_default=False)
-        pool.concentrate()
+        assert [pool.concentrate(alone=False), pool.concentrate(alone=True)] == [True, False]
         assert [each["memory_limit"] for each in client.scheduler_info()["workers"].values()] == [MEMORY_LIMIT]
         assert [client.submit(dask.config.get, key).result() for key in settings] == ["red", "123ms"]
     assert process_state() == before
+
+
+def test_a_block_that_exceeds_its_workers_share_gets_all_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("metasweep._cluster.local.MEMORY_LIMIT", 1_400_000_000)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
+        summary = StandIn(before=Greedy(tmp_path / "tries")).run(tmp_path / "out.zarr", open_pool(workers=2))
+    assert summary.status.tally.good == 21
+    assert (tmp_path / "tries").read_text().split() == ["700000000", "1400000000"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")

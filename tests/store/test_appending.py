@@ -1,6 +1,7 @@
 """Whatever xarray is made to do to a store, it opens and resumes, and nothing in it is erased unasked."""
 
 import json
+import pickle
 import warnings
 
 import numpy as np
@@ -97,6 +98,7 @@ def test_run_and_open_give_a_result_that_saves_elsewhere(tmp_path, client, monke
     study = film(wavelength=list(range(500, 507))) | {"output": {"quantities": ["amplitudes"]}}
     result = metasweep.run(study, tmp_path / "out.zarr", client, progress=False)
     xr.testing.assert_identical(result, metasweep.open(tmp_path / "out.zarr"))
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(result)), result)
     assert list(result.data_vars) == list(solved(study).data_vars)
     for number, part in enumerate(
         [result, result.isel(wavelength=slice(1, None)), result.isel(d=0, wavelength=[5, 0])]

@@ -72,6 +72,13 @@ EXTENSIONS = {
     "a complex value among real ones": (film(index="n", n=[2, 3]), film(index="n", n=[2, "2+1j", 3])),
     "a function": (film(index=dispersive), film(index=dispersive, wavelength=[500, 550, 600, 700])),
     "T-matrices": (dipoles([600, 700]), dipoles([700, 650, 600])),
+    "joined ranges": tuple(
+        film(wavelength=[{"start": 400, "stop": 500, "step": 50}, *more]) for more in ([700], [525, 700])
+    ),
+    "k_parallel and multipoles": tuple(
+        spheres(kx=kx) | {"illumination": {"k_parallel": ["kx", 0]}, "output": {"quantities": ["multipoles"]}}
+        for kx in (0.001, [0.001, 0.002, 0.1])
+    ),
     "more orders": tuple(
         spheres(wavelength=wavelengths, theta=10) | {"output": {"quantities": ["orders", "layer_absorptance"]}}
         for wavelengths in ([600, 700], [450, 600, 700])

@@ -57,6 +57,7 @@ class Dispatcher:
         self._progress = progress
         self._flying: dict[Future, int] = {}
         self._suspects: list[int] = []
+        self._excused = 0
         self._finished = 0
         self._threads = 0
         self._tended = 0.0
@@ -73,7 +74,7 @@ class Dispatcher:
                 # A block may have been waiting behind the one that killed its worker, so each gets a turn alone.
                 suspects, self._suspects = self._suspects, []
                 for block in suspects:
-                    self._pool.concentrate()
+                    self._pool.concentrate(alone=True)
                     self._drain(client, deque([block]), attempt=1)
                     self.fatal += self._suspects
                     self._suspects.clear()
@@ -89,9 +90,7 @@ class Dispatcher:
             # A worker that dies meanwhile fails the call, but the scheduler keeps the plugin for the others.
             with suppress(OSError):
                 client.register_plugin(plugin)
-            for answer in client.run(check_worker, self._assignment.token, on_error="return").values():
-                if isinstance(answer, RunError | InputError):
-                    raise answer
+            _ask_workers(client, check_worker, self._assignment.token)
             yield
         finally:
             for future in self._flying:
@@ -175,10 +174,21 @@ class Dispatcher:
         if not isinstance(error, KilledWorker):
             raise RunError(f"block {block} broke on a worker with {type(error).__name__}: {error}") from error
         self._suspects.append(block)
-        if len(self._suspects) > _SUSPECTS + self._finished // 10:
-            raise RunError(
-                "workers keep dying, whatever block they are given; they may be short of memory, so try fewer"
-            )
+        if len(self._suspects) - self._excused > _SUSPECTS + self._finished // 10:
+            if not self._pool.concentrate(alone=False):
+                raise RunError("workers keep dying, whatever block they are given; they may be short of memory")
+            self._excused = len(self._suspects)
+
+
+def _ask_workers(client: Client, question: Callable[..., Any], *args: Any) -> dict[str, Any]:
+    """The answers of the workers that are still there, by address."""
+    answers = client.run(question, *args, on_error="return")
+    for address, answer in answers.items():
+        if isinstance(answer, RunError | InputError):
+            raise answer
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            raise RunError(f"the worker {address} cannot take part: {type(answer).__name__}: {answer}") from answer
+    return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
 
 
 def check_versions(client: Client) -> None:
@@ -192,6 +202,6 @@ def check_versions(client: Client) -> None:
 
     if (found := client.run_on_scheduler(installed)) != VERSION:
         raise version_mismatch("the scheduler", found, VERSION)
-    for address, found in client.run(installed, on_error="ignore").items():
+    for address, found in _ask_workers(client, installed).items():
         if found != VERSION:
             raise version_mismatch(f"the worker {address}", found, VERSION)

@@ -100,10 +100,12 @@ class LocalPool(Pool):
         if len(self._cluster.workers) < self._workers:
             self._start()
 
-    def concentrate(self) -> None:
-        if self._workers > 1:
-            self._workers = 1
-            self._start()
+    def concentrate(self, alone: bool) -> bool:
+        if self._workers == 1:
+            return False
+        self._workers = 1 if alone else self._workers // 2
+        self._start()
+        return True
 
     def close(self) -> None:
         self._resources.close()

@@ -66,8 +66,9 @@ class Pool(ABC):
     def tend(self, blocks_left: int) -> None:
         """Replace lost workers and let spare ones go. Raises RunError if workers cannot be had."""
 
-    def concentrate(self) -> None:  # noqa: B027 (most pools cannot)
-        """From now on tasks come one at a time, so a single worker may have all the memory."""
+    def concentrate(self, alone: bool) -> bool:
+        """Give the memory to half as many workers, or to one `alone`. Returns whether each now has more."""
+        return False
 
     @abstractmethod
     def close(self) -> None:

@@ -50,8 +50,10 @@ def require_result(folder: Folder) -> Record:
         return record
     if is_begun(folder):
         raise InputError(f"{folder.location} is still being created, or its run was killed meanwhile")
-    problem = "is not a metasweep store" if folder.sizes("") or folder.is_file("") else "does not exist"
-    raise InputError(f"{folder.location} {problem}; give the path that `metasweep run -o` was given")
+    absent = "" if folder.sizes("") or folder.is_file("") else "does not exist, so it "
+    raise InputError(
+        f"{folder.location} {absent}is not a metasweep store; give the path that `metasweep run -o` was given"
+    )
 
 
 def _dataset(store: Hierarchy) -> xarray.Dataset:

@@ -10,7 +10,7 @@ from metasweep._compute.job import Job
 from metasweep._errors import InputError
 from metasweep._layout import FAILED, FLAGGED, GOOD, Layout
 from metasweep._store import extension, staging
-from metasweep._store.contents import FIRST_VARIABLES, RECORD, START_AGAIN, Record, publish, stored_layout
+from metasweep._store.contents import RECORD, START_AGAIN, Record, publish, stored_layout
 from metasweep._store.folder import Folder
 from metasweep._store.identity import match, positions
 from metasweep._store.opening import require_result
@@ -91,7 +91,7 @@ def _unlike_variables(stored: Layout, wanted: Layout, record: Record) -> Iterato
     """A store may lack the variables that later releases added to every result, but none that a study asks for."""
     for name, variable in wanted.variables.items():
         if name not in stored.variables:
-            if name in record.variables or name in FIRST_VARIABLES or variable.trailing:
+            if name in record.variables or (variable.trailing and "study" not in record.attrs):
                 yield f"the store has no variable {name}, or has it in other chunks"
             continue
         before = stored.variables[name]

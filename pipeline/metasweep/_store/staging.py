@@ -7,7 +7,7 @@ whoever comes next finishes moving them in.
 import hashlib
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,9 @@ def staged(folder: Folder, layout: Layout, attrs: dict[str, Any], discard: Seque
         _create_arrays(stage, layout)
         yield Store(stage, layout)
     except BaseException:
-        folder.remove(_STAGE)
+        # After an interrupt, zarr may still be writing there. The next run deletes what is left.
+        with suppress(OSError):
+            folder.remove(_STAGE)
         raise
     arrays = list(stage.sizes(""))
     discarded = [name for name in discard if name not in arrays]

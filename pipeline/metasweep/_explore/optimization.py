@@ -26,7 +26,7 @@ from metasweep._study.resolved import HIDDEN_DIM
 _DRAWS = 50
 # As parts of the bounds: the step of a finite difference, and how near to a bound is on it.
 _STEP, _ON_BOUND = 1e-5, 1e-4
-_MOST_GRADIENTS = 30
+_FEWEST_GRADIENTS, _MOST_GRADIENTS = 5, 30
 
 
 def optimize(
@@ -52,7 +52,8 @@ def optimize(
         maximize: Whether to make the objective greatest instead.
         seed: The same seed gives the same search.
         population: The designs in a generation. By default 12 for each name, and at least 24.
-        generations: The most generations after the first. The search ends sooner if a generation agrees.
+        generations: The most generations after the first. The search ends sooner if a generation agrees. It also
+            limits the gradients of the polish, of which there are 30 at most.
         client: A `distributed.Client` to compute on. It is left open.
         cache: Whether to use the persistent cache, or its directory.
         progress: Whether to print a line for each step.
@@ -88,7 +89,8 @@ def optimize(
         first, spread = _first_generation(lambda x: costs(x, "search"), box.own(study), population, random)
         candidates.best()
         position, converged = _evolve(lambda x: costs(x, "search"), first, spread, generations, random)
-        _polish(lambda x: costs(x, "polish"), position, np.flatnonzero(~box.is_whole), spread)
+        gradients = min(max(generations, _FEWEST_GRADIENTS), _MOST_GRADIENTS)
+        _polish(lambda x: costs(x, "polish"), position, np.flatnonzero(~box.is_whole), spread, gradients)
         best, score = candidates.best()
         job = Job(_study_at(study, best))
         result, doubts = engine.result(job, engine.compute(job))
@@ -200,7 +202,7 @@ def _evolve(
     return found.x, agrees(found)
 
 
-def _polish(costs: _Costs, start: np.ndarray, free: np.ndarray, spread: float) -> None:
+def _polish(costs: _Costs, start: np.ndarray, free: np.ndarray, spread: float, gradients: int) -> None:
     """L-BFGS-B along the `free` axes of the cube. A cost and its central differences are one batch."""
     from scipy.optimize import minimize
 
@@ -224,7 +226,7 @@ def _polish(costs: _Costs, start: np.ndarray, free: np.ndarray, spread: float) -
         return values[0], (values[ahead] - values[behind]) / np.where(distances, distances, 1)
 
     limits = np.column_stack([-start[free], 1 - start[free]]) / reach
-    options = {"maxfun": _MOST_GRADIENTS, "maxls": 8, "ftol": 1e-7, "gtol": 1e-5}
+    options = {"maxfun": gradients, "maxls": 6, "ftol": 1e-7, "gtol": 1e-5}
     minimize(with_gradient, np.zeros(len(free)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
 
 

@@ -99,7 +99,9 @@ def sample_of(study: dict[str, Any], size: int) -> tuple[dict[str, xr.Variable],
     (x, zero), (other_zero, y) = resolved.problem_at(indices).lattice.transpose(1, 2, 0)
     indices = indices[np.abs([x - y, zero, other_zero]).max(axis=0) < 1e-9 * x][:size]
     places = zip(resolved.axes, np.unravel_index(indices, resolved.shape), strict=True)
-    return {name: xr.Variable("point", along) for name, along in places}, [peer_point(resolved.problem_at([i])) for i in indices]
+    return {name: xr.Variable("point", along) for name, along in places}, [
+        peer_point(resolved.problem_at([i])) for i in indices
+    ]
 
 
 def compare(workload: Workload, python: Path, size: int, scale: float) -> list[str]:

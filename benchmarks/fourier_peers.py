@@ -1,4 +1,4 @@
-"""Solve points with one Fourier modal peer, at the fewest orders that reach a tolerance. Runs in the peers' environment.
+"""Solve points with a Fourier modal peer, at the fewest orders that reach a tolerance, in the peers' environment.
 
 usage: python fourier_peers.py PEER < job.pickle
 

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -35,15 +35,15 @@ def inner(function: Function) -> Function:
     return function
 
 
-def compiled(reads: str, fills: str) -> Callable[[Function], Function]:
+def compiled(reads: str, fills: str) -> Callable[[Callable[..., None]], "Loop"]:
     """Compile a loop for one signature, in numba's notation, such as "c16[:, ::1], i8". Arrays are C-contiguous.
 
     The arguments that it `reads` come first, and are converted to fit. Those that it `fills` must fit as they are.
     """
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Callable[..., None]) -> Loop:
         _LOOPS.append(Loop(function, reads, fills))
-        return cast(Function, _LOOPS[-1])
+        return _LOOPS[-1]
 
     return decorate
 
@@ -87,7 +87,8 @@ def _compile(function: Any, signature: str) -> Callable[..., None]:
     import locket
     import numba.extending
 
-    if numba.config.DISABLE_JIT:
+    config: Any = numba.config
+    if config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)
     import metasweep_solver.linalg._intrinsics  # noqa: F401
 
@@ -99,7 +100,7 @@ def _compile(function: Any, signature: str) -> Callable[..., None]:
     for place in (contextlib.nullcontext, _in_temporary_folder):
         with contextlib.suppress(OSError), place(), contextlib.ExitStack() as held:
             try:
-                folder = Path(jit(cache=True)(function).stats.cache_path)
+                folder = Path(str(jit(cache=True)(function).stats.cache_path))
             except RuntimeError:  # None of numba's folders is writable.
                 continue
             # Other processes wait, and then find the code in the cache. Some network file systems have no locks.
@@ -117,8 +118,9 @@ def _compile(function: Any, signature: str) -> Callable[..., None]:
 @contextlib.contextmanager
 def _in_temporary_folder() -> Iterator[None]:
     """Have numba cache in a folder of this user's own, for a while."""
-    from numba import config
+    import numba
 
+    config: Any = numba.config
     user = 0 if sys.platform == "win32" else os.getuid()
     folder = Path(tempfile.gettempdir(), f"metasweep-kernel-{user}")
     folder.mkdir(mode=0o700, exist_ok=True)

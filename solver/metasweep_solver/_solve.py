@@ -266,7 +266,7 @@ def _carrying(batch: Batch, amplitudes: np.ndarray, slab: int) -> np.ndarray:
     """Without the higher orders that carry no power. They are huge on a face beyond which a pattern reaches."""
     if not batch.multilayer.extrusions:
         return amplitudes
-    idle = (batch.orders.cosines(batch.multilayer, slab).real == 0) & batch.labels.any(axis=1)[:, None]
+    idle = (batch.orders.cosines(batch.multilayer, slab).real == 0) & np.any(batch.labels, axis=1, keepdims=True)
     return np.where((idle & (batch.multilayer.impedance[:, slab, None, None].imag == 0))[..., None], 0, amplitudes)
 
 

@@ -102,7 +102,8 @@ def array_names(folder: Folder) -> list[str]:
 def open_array(folder: Folder, name: str, writable: bool = False) -> zarr.Array:
     array = zarr.open_array(folder.zarr_store(not writable), path=name, mode="r+" if writable else "r", zarr_format=2)
     # A chunk that is written though it is blank cannot be mistaken for a lost one.
-    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config={"write_empty_chunks": True}))
+    metadata: Any = array.metadata
+    return zarr.Array(zarr.AsyncArray(metadata, array.store_path, config={"write_empty_chunks": True}))
 
 
 def dims_of(array: zarr.Array) -> tuple[str, ...]:

@@ -91,7 +91,7 @@ class _Unchanged(Hierarchy):
                 raise InputError(f"{self.folder.location} was extended or replaced since it was opened; open it again")
         return content
 
-    def with_read_only(self, read_only: bool = False) -> Hierarchy:
+    def with_read_only(self, read_only: bool = False) -> Any:
         return self if read_only else super().with_read_only(read_only)
 
     def _look(self) -> Any:

@@ -89,11 +89,11 @@ def settle(folder: Folder) -> None:
 
 def _create_arrays(folder: Folder, layout: Layout) -> None:
     for name, coordinate in layout.coords.items():
-        values, attrs = coordinate.values, coordinate.attrs | {DIMENSIONS: coordinate.dims}
+        values, attrs = coordinate.values, dict[str, Any](coordinate.attrs | {DIMENSIONS: coordinate.dims})
         create_array(folder.child(name), values.shape, values.shape, values.dtype, None, attrs)[...] = values
     for name, variable in layout.variables.items():
         dims, trailing, dtype = [*layout.axes, *variable.trailing], variable.trailing.values(), np.dtype(variable.dtype)
-        attrs = variable.attrs | {DIMENSIONS: dims}
+        attrs = dict[str, Any](variable.attrs | {DIMENSIONS: dims})
         ours = [key for key, coordinate in layout.coords.items() if set(coordinate.dims) <= set(dims)]
         if attached := [key for key in dict.fromkeys(ours + attrs.pop("coordinates", "").split()) if key not in dims]:
             attrs["coordinates"] = " ".join(attached)

@@ -77,7 +77,7 @@ def possible_orders(
     sets = []
     for methods in chosen_methods(problem, lmax is not None, request):
         for points in groups([methods]):
-            some, *rest = take((with_methods(problem, methods[points[0]]), near, lmax, tolerance), points)
+            some, rest = take((with_methods(problem, methods[points[0]]), (near, lmax, tolerance)), points)
             assert some.lattice is not None
             if FOURIER in methods[points[0]]:
                 levels = levels_of(some, request)

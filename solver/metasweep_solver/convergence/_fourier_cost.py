@@ -37,7 +37,7 @@ def pattern_cost(problem: Problem, lmax: np.ndarray | None, g_max: np.ndarray | 
     """For points that are not invalid. Those that take multipoles alone cost nothing here."""
     methods = chosen_methods(problem, lmax is not None and not request.held, request)[0]
     patterned = (methods == FOURIER).any(axis=1) & ~beyond_both_methods(problem, request)["tilted"]
-    cost = PatternCost(patterned, *np.zeros((3, problem.size)))  # type: ignore[call-arg]
+    cost = PatternCost(patterned, *np.zeros((3, problem.size)))
     for points in (each[patterned[each]] for each in groups([methods])):
         if not len(points):
             continue

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -127,7 +128,7 @@ def _with_sites(parts: Parts, above: _Outwards, below: _Outwards, k0: np.ndarray
     return tuple(found)
 
 
-def embedded_layer(layer: Layer, **settings: object) -> EmbeddedLayer:
+def embedded_layer(layer: Layer, **settings: Any) -> EmbeddedLayer:
     own = {field.name: getattr(layer, field.name) for field in dataclasses.fields(layer)}
     return EmbeddedLayer(**own | settings)
 

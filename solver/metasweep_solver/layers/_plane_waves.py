@@ -66,7 +66,7 @@ class PlaneWaves:
         k, area = multilayer.k[:, sheet.host], cell_area(multilayer.lattice)
         window = np.ones_like(orders.q_squared) if sheet.window is None else sheet.window.amplitudes(orders.q_squared)
         arrays = (k, self.cos, orders.q, orders.azimuth, positions, area, np.sqrt(sizes) * window)
-        self._arrays = [np.require(array, requirements="CW") for array in arrays]
+        self._arrays = [np.require(array, requirements=["C", "W"]) for array in arrays]
 
     def maps(self, basis: Multipoles) -> tuple[np.ndarray, np.ndarray]:
         """The multipoles that each plane wave excites, and the plane waves that each multipole emits.

@@ -20,7 +20,7 @@ def rising_power(loss: NearLoss, basis: Multipoles, multipoles: np.ndarray) -> n
     entries = entries_in(basis, tuple(forms.pattern for forms in loss.forms))
     stored = np.concatenate([forms.values[forms.index[first]] for forms in loss.forms], axis=1)
     values = np.zeros((len(first), len(entries.rows)), complex)
-    np.add.at(values, (slice(None), entries.targets), stored[:, entries.slots] * entries.factors)
+    np.add.at(values.T, entries.targets, (stored[:, entries.slots] * entries.factors).T)
     result = np.zeros((len(index), multipoles.shape[2], multipoles.shape[2]), complex)
     _add_forms(values, entries.starts, entries.columns, index, multipoles, result)
     return (result + result.conj().mT) / 2

@@ -87,7 +87,7 @@ class Walls:
     @property
     def layout(self) -> list[np.ndarray]:
         """Points that agree in these arrays have the same arrangement of extrusions, regions and footprints."""
-        return [self.ends, self.radii.any(axis=2), self.steps, self.kinds]
+        return [self.ends, np.asarray(self.radii.any(axis=2)), self.steps, self.kinds]
 
 
 def is_patterned(layer: Layer) -> bool:

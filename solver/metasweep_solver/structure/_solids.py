@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy.spatial.transform import Rotation
+from shapely.geometry.base import BaseGeometry
 
 from metasweep_solver.structure._problem import (
     Box,
@@ -42,7 +43,7 @@ class Solid:
     `frame` (3, 3) turns the solid's own axes into those of the stack.
     """
 
-    figure: shapely.Geometry
+    figure: BaseGeometry
     height: float | None
     frame: np.ndarray
 
@@ -103,12 +104,12 @@ class Solid:
         table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 4)
         return table[:, :3] @ self.frame.T, table[:, 3]
 
-    def base(self, shift: np.ndarray) -> shapely.Geometry:
+    def base(self, shift: np.ndarray) -> BaseGeometry:
         """The figure of an upright extrusion in the stack's x and y, moved by `shift` (2,)."""
         return shapely.transform(self.figure, lambda corners: corners @ self.frame[:2, :2].T + shift)
 
 
-def _meridian(shape: Shape) -> shapely.Geometry:
+def _meridian(shape: Shape) -> BaseGeometry:
     """The whole cut through the axis, so that the axis is no edge."""
     if isinstance(shape, Sphere | Spheroid):
         return shapely.Polygon(_CIRCLE * np.concatenate(half_widths(shape)))

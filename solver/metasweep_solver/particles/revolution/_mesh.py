@@ -265,7 +265,7 @@ class _Mesher:
         layout, arcs = self.layout, {}
         for curve, chain in zip(self.surface, chains, strict=False):
             for i in range(0 if curve.is_straight else len(chain) - 1):
-                along = curve.at(np.linspace(*curve.nodes[i : i + 2], 513))
+                along = curve.at(np.linspace(curve.nodes[i], curve.nodes[i + 1], 513))
                 arcs[min(chain[i : i + 2]), max(chain[i : i + 2])] = along[:: 1 if chain[i] < chain[i + 1] else -1]
         regions = np.where(inside, len(layout.heights) + 1, layout.slab_at(nodes[triangles, 1].mean(axis=1)))
         return Mesh(nodes + 1j * layout.slope * layout.beyond_box(nodes), triangles, regions, arcs)

@@ -59,7 +59,7 @@ class Site:
             heights = lone.heights[: lone.host][::-1] if step < 0 else lone.heights[lone.host :]
             ways = np.abs(np.diff([extreme, *heights, ignored]))
             # Each is the number of slabs on the way to it, a range of q, a damping, a weakness and "by order".
-            sources = [(i, *self._modes(number), 0, False) for i, number in enumerate(numbers[1:-1], 1)]
+            sources = [(i, *self._modes(number), 0.0, False) for i, number in enumerate(numbers[1:-1], 1)]
             if len(heights):
                 end = k[numbers[-1]]
                 # What an absorbing half space takes beyond the window is added to its power as a whole.
@@ -168,7 +168,7 @@ def site_of(free: Lone, above: Iterable[Slab], below: Iterable[Slab], room: tupl
     )
     heights = np.array([*upper[0][::-1], *(-distance for distance in lower[0])])
     lone = Lone(free.k0, free.outline, heights, np.array([*upper[1][::-1], host, *lower[1], free.media[1]]))
-    faces = {}
+    faces = dict[int, float]()
     for sign, (distances, media, _, depths) in ((1, upper), (-1, lower)):
         # Power passes a face only if something beyond it absorbs.
         ends = zip([*distances, np.inf], [host, *media], strict=True)

@@ -32,7 +32,8 @@ class _Side:
 
     def __init__(self, kz: np.ndarray, cos: np.ndarray, impedance: np.ndarray, distances: np.ndarray) -> None:
         self._kz, self._cos, self._impedance, self._faces = kz, cos, impedance, np.append(0, distances)
-        self.reflection, self._at_far_face, self._steps = [np.zeros((kz.shape[1], 2, 2), complex)], [], []
+        self.reflection = [np.zeros((kz.shape[1], 2, 2), complex)]
+        self._at_far_face, self._steps = list[np.ndarray](), list[np.ndarray]()
         for i in reversed(range(len(distances))):
             ratio = impedance[i] / impedance[i + 1]
             # With σ = out + back and δ = cos θ (out - back), the tangential fields are σ₊ - σ₋, (σ₊ + σ₋) / Z,

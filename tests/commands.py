@@ -84,7 +84,8 @@ class Commands:
 
     def finished_blocks(self) -> dict[str, tuple[int, int]]:
         """The inode and time of each status chunk, which change if it is written again."""
-        stats = {path.name: path.stat() for path in (self.store / "status").glob("[0-9]*")}
+        chunks = (path for path in (self.store / "status").glob("[0-9]*") if path.suffix != ".partial")
+        stats = {path.name: path.stat() for path in chunks}
         return {name: (stat.st_ino, stat.st_mtime_ns) for name, stat in stats.items()}
 
     def await_blocks(self, process: subprocess.Popen[str], blocks: int) -> None:

@@ -4,7 +4,7 @@ import copy
 import warnings
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import metasweep
@@ -16,7 +16,9 @@ def over_seeds(count):
     """Run a test with `count` random generators, always the same ones."""
 
     def decorate(test):
-        quick = settings(max_examples=count, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+        # A smaller seed is no simpler case, so failures are not shrunk.
+        options = {"phases": [Phase.generate], "suppress_health_check": list(HealthCheck)}
+        quick = settings(max_examples=count, derandomize=True, deadline=None, **options)
         return quick(given(rng=st.integers(0, 2**32).map(np.random.default_rng))(test))
 
     return decorate

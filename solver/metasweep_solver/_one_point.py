@@ -11,16 +11,20 @@ from metasweep_solver.convergence._as_solved import as_solved
 from metasweep_solver.convergence._assess import assess
 from metasweep_solver.convergence._directions import off_the_horizon
 from metasweep_solver.convergence._doubts import physical_doubts
+from metasweep_solver.convergence._element_order import usual_order
+from metasweep_solver.convergence._surroundings import has_bodies
 from metasweep_solver.layers._q_matrices import dense
 from metasweep_solver.observables.fields._total import Setting
+from metasweep_solver.particles.revolution._responses import HIGHEST_ORDER, remembering
 from metasweep_solver.structure._clearances import clearances
 from metasweep_solver.structure._problem import Problem
 
 # Fields are compared from level to level at this many of the places. The few that lie on an edge never settle.
 _SAMPLE, _SETTLED = 400, 0.95
-_LEVELS, _HIGHEST_LMAX, _MOST_ORDERS, _GROWTH = 5, 26, 350, 1.2
+_LEVELS, _MESHED_LEVELS, _HIGHEST_LMAX, _MOST_ORDERS, _GROWTH = 5, 2, 26, 350, 1.2
 
-# Fields are refined towards the first multiple of the tolerance, and doubted beyond the second.
+# Fields are refined towards the first multiple of the tolerance, and doubted beyond the second. Where levels are
+# costly, they are refined only until they are not doubted.
 _WANTED, _ALLOWED = 3, 10
 
 
@@ -40,7 +44,7 @@ class _Point:
     def __init__(
         self, problem: Problem, lmax: np.ndarray | None, g_max: np.ndarray | None, tolerance: np.ndarray, memo: Memo
     ) -> None:
-        problem = off_the_horizon(prepared(problem))
+        problem, memo = off_the_horizon(prepared(problem)), remembering(memo)
         found, doubts = assess(problem, clearances(problem, Request()), lmax, g_max, tolerance, Request(), memo)
         doubts |= physical_doubts(problem, found["reflectance"], found["transmittance"], tolerance)
         self.doubts = tuple(name for name, where in doubts.items() if where[0])
@@ -49,9 +53,11 @@ class _Point:
 
     def at(self, lmax: int, g_max: float, *, symmetric: bool = True) -> Setting:
         level = self._found | {"lmax": np.array([lmax]), "g_max": np.array([g_max])}
-        return Setting.of(
-            as_solved(self._problem, level, *self._settings), lmax, g_max, self._memo, symmetric=symmetric
-        )
+        usual = usual_order(self._problem, self._settings[0])[0]
+        order = min(int(usual) - 1 + (lmax - self.lmax) // 2, HIGHEST_ORDER)
+        with np.errstate(all="ignore"):
+            solved = as_solved(self._problem, level, *self._settings)
+            return Setting.of(solved, lmax, g_max, order, self._memo, symmetric=symmetric)
 
 
 def q_matrices(
@@ -85,9 +91,9 @@ def fields(
     with np.errstate(all="ignore"):
         degree, setting, error = point.lmax, point.at(point.lmax, point.g_max), 0.0
         field = setting.field(places[sample])
-        for level in range(_LEVELS if problem.lattice is not None else 0):
+        is_patterned, is_meshed = bool(setting.whole.batch.multilayer.extrusions), has_bodies(setting.problem.inner)
+        for level in range(0 if problem.lattice is None else _MESHED_LEVELS if is_meshed else _LEVELS):
             # Where more orders are too costly, patterns are judged by fewer, and arrays by their degree alone.
-            is_patterned = bool(setting.whole.batch.multilayer.extrusions)
             affordable = len(setting.sectors[0].splitting.labels) * _GROWTH**2 <= _MOST_ORDERS
             if is_patterned and not affordable:
                 error = (
@@ -96,11 +102,13 @@ def fields(
                 break
             finer = point.at(degree + 2 * bool(degree), setting.g_max * _GROWTH**affordable)
             found = finer.field(places[sample])
-            error = _change(field, found)
+            if (change := _change(field, found)) > 2 * error and level:  # Round-off has taken over.
+                break
+            error = change
             if lmax is not None or g_max is not None:
                 break
             degree, setting, field = degree + 2 * bool(degree), finer, found
-            if error <= (_ALLOWED if is_patterned else _WANTED) * tolerance[0] or degree >= _HIGHEST_LMAX:
+            if error <= (_ALLOWED if is_patterned or is_meshed else _WANTED) * tolerance[0] or degree >= _HIGHEST_LMAX:
                 break
         field = field[:, np.argsort(sample)] if len(sample) == len(places) else setting.field(places)
     # Below θ = 0 the kernel's azimuth is φ + 180°, where θ̂ and φ̂ have the opposite signs.

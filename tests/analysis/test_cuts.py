@@ -149,9 +149,8 @@ def test_the_mean_helicity_density_of_a_film_is_that_of_the_result():
 
 
 @pytest.mark.usefixtures("quiet_figures")
-@pytest.mark.filterwarnings("ignore::metasweep.AccuracyWarning")
 def test_a_cut_goes_through_the_first_particle_and_shows_its_outline():
-    array = study(layer("sphere", position=[40, 70, 20]), numerics={"lmax": 2, "g_max": 0.02})
+    array = study(layer("sphere", position=[40, 70, 20]), numerics={"lmax": 5, "g_max": 0.02})
     figure = plot_fields(array, "xy", samples=8)
     assert figure.get_suptitle().startswith("z = -130 nm")
     corners = figure.axes[0].patches[0].get_path().vertices

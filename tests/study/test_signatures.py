@@ -15,10 +15,10 @@ PARTS = [
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
 def test_every_key_is_shown_before_and_after_the_first_use(part):
-    before = str(inspect.signature(part))
+    before = inspect.signature(part).parameters
     part.model_rebuild(force=True)
     keys = inspect.signature(part).parameters
-    assert keys.keys() == part.model_fields.keys() and str(inspect.signature(part)).removesuffix(" -> None") == before
+    assert keys.keys() == part.model_fields.keys() and list(map(str, keys.values())) == list(map(str, before.values()))
     assert all(key.kind is key.KEYWORD_ONLY and key.annotation is key.empty for key in keys.values())
     assert all(name in part.__doc__.partition("Keys: ")[2] for name in keys)
 

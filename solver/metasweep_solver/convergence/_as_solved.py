@@ -4,6 +4,7 @@ import numpy as np
 
 from metasweep_solver._memo import Memo
 from metasweep_solver._response import Request, Response, for_polarizations
+from metasweep_solver.convergence._element_order import usual_order
 from metasweep_solver.convergence._methods import with_methods, without_patterns
 from metasweep_solver.convergence._truncation import embedded
 from metasweep_solver.observables._multipoles import DEGREES
@@ -42,7 +43,9 @@ def complete_multipoles(
     for point in np.flatnonzero(missing.any(axis=1)):
         given, own = take(problem, [point]), {name: array[[point]] for name, array in response.items()}
         solved = as_solved(given, own, tolerance[[point]], with_images)
-        setting = Setting.of(solved, int(own["lmax"][0]), float(own["g_max"][0]), memo)
+        setting = Setting.of(
+            solved, int(own["lmax"][0]), float(own["g_max"][0]), int(usual_order(given, tolerance[[point]])[0]), memo
+        )
         for number in np.unique(np.searchsorted(edges, np.flatnonzero(missing[point]), side="right") - 1):
             found = for_polarizations(strengths_in_pattern(setting, given, number)) / for_polarizations(own["incident"])
             values[point, :, edges[number] : edges[number + 1]] = found.T.reshape(4, -1, 2, DEGREES)

@@ -34,6 +34,10 @@ class QMatrices:
     def blocks(self) -> Blocks:
         return self.up_up, self.up_down, self.down_up, self.down_down
 
+    @property
+    def keeps_orders_apart(self) -> bool:
+        return self.up_up.ndim == 4
+
     def flipped(self) -> "QMatrices":
         """With the names of up and down exchanged."""
         return QMatrices(self.down_down, self.down_up, self.up_down, self.up_up)
@@ -104,6 +108,14 @@ def _summed_bounces(round_trip: Matrix, *sources: np.ndarray) -> list[np.ndarray
         inverse = np.linalg.inv(system)
         return [product(inverse, source) for source in sources]
     return solve(system, *map(dense, sources))
+
+
+def bounced(ceiling: Matrix, floor: Matrix, sent: np.ndarray) -> np.ndarray:
+    """All that comes back to a plane between two mirrors, of the waves (P, 4G, r) sent up and then down from it."""
+    up, down = np.split(sent, 2, axis=1)
+    (sinking,) = _summed_bounces(_through(ceiling, floor), _plus(down, _through(ceiling, up)))
+    rising = _plus(0 * up, _through(floor, sinking))
+    return np.concatenate([rising, _plus(0 * down, _through(ceiling, up + rising))], axis=1)
 
 
 def coupled(above: QMatrices, below: QMatrices, glide: np.ndarray | None = None) -> QMatrices:

@@ -10,9 +10,10 @@ from metasweep_solver._multilayer import Block, Item, Multilayer, Sheet
 from metasweep_solver.lattice_sums._sums import LatticeSums
 from metasweep_solver.lattice_sums._translation import add_coupling
 from metasweep_solver.layers._films import film_matrices
+from metasweep_solver.layers._illumination import SheetMatrices, illuminate
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
-from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, coupled, repeated, transparent
+from metasweep_solver.layers._q_matrices import QMatrices, coupled, repeated, transparent
 from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, port
 from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.symmetry._sectors import Sector, Splitting
@@ -41,14 +42,6 @@ class Waves:
     slab: int
     up: np.ndarray
     down: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class SheetMatrices(QMatrices):
-    """With the sheet's `number`, and the `multipoles` (P, n, 4G) that the waves arriving up and down excite."""
-
-    number: int
-    multipoles: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -145,11 +138,8 @@ class Stack:
         returns, emitted = self.sheet_system(sheet)
         everywhere, waves, basis = np.arange(len(returns)), emitted.shape[1], self.sector.bases[sheet.number]
         multipoles = Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
-        total = emitted @ multipoles
-        total[:, np.arange(waves), np.arange(waves)] += 1
-        up, down = slice(waves // 2), slice(waves // 2, None)
-        blocks = total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down]
-        return SheetMatrices(*blocks, sheet.number, multipoles)
+        cos = self.batch.orders.cosines(self.batch.multilayer, sheet.host)
+        return SheetMatrices(sheet.number, emitted, multipoles, bool(grazes(cos).any()))
 
     def cut(self, inside: bool) -> Cut:
         """With planes at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""
@@ -181,15 +171,7 @@ def _joined(parts: list[QMatrices]) -> list[QMatrices]:
     """With all neighbouring films coupled."""
     joined = parts[:1]
     for part in parts[1:]:
-        joined.append(coupled(joined.pop(), part) if joined[-1].up_up.ndim == part.up_up.ndim == 4 else part)
+        joined.append(
+            coupled(joined.pop(), part) if joined[-1].keeps_orders_apart and part.keeps_orders_apart else part
+        )
     return joined
-
-
-def illuminate(
-    parts: list[QMatrices], incident: np.ndarray, from_below: bool
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The waves that go up and down above each part and below the last."""
-    if not from_below:
-        return amplitudes_between(parts, incident)
-    down, up = amplitudes_between([part.flipped() for part in reversed(parts)], incident)
-    return up[::-1], down[::-1]

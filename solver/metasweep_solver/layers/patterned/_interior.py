@@ -8,8 +8,9 @@ import numpy as np
 
 from metasweep_solver._batches import slices
 from metasweep_solver._multilayer import Multilayer, nested
+from metasweep_solver.layers._illumination import illuminate
 from metasweep_solver.layers._plane_waves import Orders
-from metasweep_solver.layers._stack import Stack, illuminate
+from metasweep_solver.layers._stack import Stack
 from metasweep_solver.layers.patterned._factorization import contrasts, weight_radius
 from metasweep_solver.layers.patterned._modes import AchiralModes, at_ports
 from metasweep_solver.layers.patterned._pieces import Pieces

@@ -2,7 +2,8 @@
 
 In its own medium, an array's field is a lattice sum of its multipoles, which holds every order and converges between
 the particles too. It takes the place of the kept orders there. What the films make of the further orders is added by
-plane waves, which converge by the distance from the particles' centres.
+plane waves, which converge by the distance from the particles' centres. So is what a sheet's window takes from the
+kept ones.
 """
 
 import dataclasses
@@ -14,9 +15,11 @@ import numpy as np
 from metasweep_solver._batches import slices
 from metasweep_solver._multilayer import Sheet
 from metasweep_solver.lattice_sums._ewald import ewald_sums
+from metasweep_solver.layers._illumination import SheetMatrices, illuminate
 from metasweep_solver.layers._plane_waves import PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices, coupled
-from metasweep_solver.layers._stack import SheetMatrices, Stack, illuminate
+from metasweep_solver.layers._stack import Stack
+from metasweep_solver.observables.fields._bodies import Body
 from metasweep_solver.observables.fields._pieces import Piece, interface
 from metasweep_solver.observables.fields._slabs import Plane, advanced, continued, plane_wave_field
 from metasweep_solver.observables.fields._spherical_waves import both_fields, scalar_coefficients
@@ -35,7 +38,7 @@ class Array:
     """The sheet that is piece `number`, in a medium that goes on from piece `first` to `last`.
 
     `centres` (J, 3) are those of its particles. `scattered` and `exciting` (N, 2) are the amplitudes of all their
-    outgoing and regular waves.
+    outgoing and regular waves. `bodies` has those that are bodies of revolution.
     """
 
     sheet: Sheet
@@ -45,9 +48,10 @@ class Array:
     centres: np.ndarray
     scattered: np.ndarray
     exciting: np.ndarray
+    bodies: tuple[Body | None, ...]
 
     @classmethod
-    def at(cls, stack: Stack, pieces: list[Piece], number: int) -> "Array":
+    def at(cls, stack: Stack, pieces: list[Piece], number: int, bodies: tuple[Body | None, ...]) -> "Array":
         multilayer, piece = stack.batch.multilayer, pieces[number]
         sheet, (matrices,) = piece.item, piece.parts
         assert isinstance(sheet, Sheet)
@@ -69,7 +73,7 @@ class Array:
         while in_host(last + 1):
             last += 1
         centres = sheet.positions[0] + np.append(piece.offset, -piece.depth)
-        return cls(sheet, number, first, last, centres, scattered, exciting)
+        return cls(sheet, number, first, last, centres, scattered, exciting, bodies)
 
     def of_particle(self, amplitudes: np.ndarray, j: int) -> np.ndarray:
         edges = np.cumsum([0, *map(mode_count, self.sheet.lmaxes)])
@@ -80,7 +84,8 @@ def reach_of(stack: Stack, g_max: float) -> float:
     """How far from its particles' centres the orders beyond `g_max` matter."""
     multilayer = stack.batch.multilayer
     k = max((np.abs(multilayer.k[0, sheet.host]).max() for sheet in multilayer.sheets), default=0)
-    square = max(g_max - multilayer.tangential[0], 0) ** 2 - k**2
+    whole = [sheet.window.flat[0] for sheet in multilayer.sheets if sheet.window]
+    square = max(min([g_max - multilayer.tangential[0], *whole]), 0) ** 2 - k**2
     lmax = max((max(sheet.lmaxes) for sheet in multilayer.sheets), default=0)
     return (_DECAY + lmax) / np.sqrt(square) if square > 0 else np.inf
 
@@ -116,24 +121,60 @@ def direct_remainder(stack: Stack, array: Array, g_max: float, places: np.ndarra
     return field
 
 
+def highest_q(stack: Stack) -> float:
+    """The radius of the most orders that are affordable."""
+    return float(np.sqrt(4 * np.pi * _MOST_ORDERS / cell_area(stack.batch.multilayer.lattice)[0]))
+
+
+def _wanted_q(stack: Stack, pieces: list[Piece], array: Array) -> list[float]:
+    """For each particle, up to where the films return its orders."""
+    (top, bottom), k = _faces(pieces, array), np.abs(stack.batch.multilayer.k[0, array.sheet.host]).max()
+    found = []
+    for body, height, lmax in zip(array.bodies, array.centres[:, 2], array.sheet.lmaxes, strict=True):
+        gaps = [top - height] * (array.first > 0) + [height - bottom] * (array.last < len(pieces) - 1)
+        gap = max(min(gaps, default=np.inf), 1e-30)
+        if body and body.wide:
+            found.append(body.wide[1])
+        elif body and gap < body.lone.radius * (1 - 1e-4):  # Further orders would lie beyond the plateau.
+            found.append(0)
+        else:
+            found.append(min(np.hypot(k, (_DECAY + lmax) / gap), highest_q(stack)))
+    return found
+
+
 def further_orders(stack: Stack, pieces: list[Piece], arrays: list[Array], g_max: float) -> Stack | None:
-    """The stack with the orders beyond `g_max` that reach an interface from any of the arrays, if there are any."""
-    multilayer, radius, k = stack.batch.multilayer, 0.0, 0.0
-    for array in arrays:
-        heights, (top, bottom) = array.centres[:, 2], _faces(pieces, array)
-        gaps = [top - heights.max()] * (array.first > 0) + [heights.min() - bottom] * (array.last < len(pieces) - 1)
-        k = max(k, np.abs(multilayer.k[0, array.sheet.host]).max())
-        radius = max(radius, np.hypot(k, (_DECAY + max(array.sheet.lmaxes)) / max(min(gaps, default=np.inf), 1e-30)))
-    radius = min(
-        radius + multilayer.tangential[0], np.sqrt(4 * np.pi * _MOST_ORDERS / cell_area(multilayer.lattice)[0])
-    )
+    """The stack with the orders that reach an interface from any of the arrays and are not kept whole, if any."""
+    if not arrays:
+        return None
+    multilayer = stack.batch.multilayer
+    radius = max(max(_wanted_q(stack, pieces, array)) for array in arrays) + multilayer.tangential[0]
+    k = max(np.abs(multilayer.k[0, array.sheet.host]).max() for array in arrays)
+    flat = min([np.inf, *(array.sheet.window.flat[0] for array in arrays if array.sheet.window)])
     labels = order_sets(multilayer.lattice, np.array([radius]))[0][0]
     g = reciprocal_vectors(multilayer.lattice, labels)[0]
-    further = (np.hypot(*g.T) > g_max * ON_THE_CIRCLE) & (np.hypot(*(g + multilayer.parallel).T) > 1.01 * k)
+    q = np.hypot(*(g + multilayer.parallel).T)
+    further = ((np.hypot(*g.T) > g_max * ON_THE_CIRCLE) | (q > flat)) & (q > 1.01 * k)
     return _with_orders(stack, labels[further]) if further.any() else None
 
 
-def returned_waves(further: Stack, pieces: list[Piece], arrays: list[Array]) -> dict[int, np.ndarray]:
+def _sent_further(further: Stack, pieces: list[Piece], array: Array, g_max: float) -> Plane:
+    """What the array emits into the `further` orders, beyond what the kept ones carry."""
+    orders, window = further.batch.orders, array.sheet.window
+    kept = (np.hypot(*orders.g[0].T) <= g_max * ON_THE_CIRCLE) * (
+        window.amplitudes(orders.q_squared)[0] if window else 1
+    )
+    total, sheet = np.zeros((2, len(kept), 2, 2), complex), dataclasses.replace(array.sheet, window=None)
+    for j, (body, wanted) in enumerate(zip(array.bodies, _wanted_q(further, pieces, array), strict=True)):
+        if wanted:
+            own = np.zeros_like(array.scattered)
+            array.of_particle(own, j)[:] = array.of_particle(array.scattered, j)
+            sent = _sent(further, dataclasses.replace(array, sheet=sheet, scattered=own))
+            weights = body.weights(orders.q_squared[0]) if body and body.wide else 1
+            total += np.array([sent.up, sent.down]) * (weights - kept)[:, None, None]
+    return Plane(*total)
+
+
+def returned_waves(further: Stack, pieces: list[Piece], arrays: list[Array], g_max: float) -> dict[int, np.ndarray]:
     """What the films make of the arrays' `further` orders: by piece, the waves (top or bottom, up or down, G, 2, 2).
 
     These orders are too weak to excite any particle, and they end at whatever is not a film or an array.
@@ -163,7 +204,7 @@ def returned_waves(further: Stack, pieces: list[Piece], arrays: list[Array]) -> 
         top, bottom = _faces(pieces, members[0])
         rising = sinking = np.zeros((len(kz), 2, 2), complex)
         for array in members:
-            sent, plane = _sent(further, array), -pieces[array.number].depth
+            sent, plane = _sent_further(further, pieces, array, g_max), -pieces[array.number].depth
             rising = rising + sent.up * np.exp(1j * kz * (top - plane))[:, :, None]
             sinking = sinking + sent.down * np.exp(1j * kz * (plane - bottom))[:, :, None]
         above = chain(max((i + 1 for i in walls if i < first), default=0), first, False, True)

@@ -8,8 +8,9 @@ import numpy as np
 
 from metasweep_solver._multilayer import Block, Item
 from metasweep_solver.layers._films import film_matrices
+from metasweep_solver.layers._illumination import illuminate
 from metasweep_solver.layers._q_matrices import QMatrices, repeated
-from metasweep_solver.layers._stack import Stack, illuminate
+from metasweep_solver.layers._stack import Stack
 from metasweep_solver.observables.fields._slabs import Plane
 
 _NOWHERE = Plane(np.zeros(0), np.zeros(0))

@@ -44,13 +44,15 @@ def scalar_coefficients(multipoles: np.ndarray) -> np.ndarray:
     polar = np.column_stack([cos * np.cos(phi), cos * np.sin(phi), -sin])
     azimuthal = np.column_stack([-np.sin(phi), np.cos(phi), 0 * phi])
     _, l, m = (labels[: len(multipoles) // 2] for labels in mode_labels(lmax))
-    found = []
-    for s, amplitudes in zip((1, -1), np.split(multipoles, 2), strict=True):
+    found = np.zeros((2, projection.shape[1], 3, multipoles.shape[1]), complex)
+    for s, amplitudes, own in zip((1, -1), np.split(multipoles, 2), found, strict=True):
         v = s * 1j ** (l % 4) * np.sqrt(4 * np.pi * (2 * l + 1)) * helical(cos, sin, np.full(len(l), s), l, m)
-        spectrum = (v * np.exp(-1j * np.outer(phi, m))).conj() @ amplitudes
-        vectors = (polar + 1j * s * azimuthal)[:, :, None] * spectrum[:, None] / np.sqrt(2)
-        found.append(np.tensordot(projection, vectors, (0, 0)))
-    return np.array(found)
+        v, polarization = (v * np.exp(-1j * np.outer(phi, m))).conj(), (polar + 1j * s * azimuthal) / np.sqrt(2)
+        # One degree at a time: the round-off of a dipole would outweigh a high degree, whose near field is huge.
+        for degree in range(1, lmax + 1):
+            near, spectrum = slice((degree - 1) ** 2, (degree + 2) ** 2), v[:, l == degree] @ amplitudes[l == degree]
+            own[near] += np.tensordot(projection[:, near], polarization[:, :, None] * spectrum[:, None], (0, 0))
+    return found
 
 
 def both_fields(electric: np.ndarray, impedance: complex) -> np.ndarray:

@@ -15,9 +15,11 @@ from metasweep_solver.observables.fields._arrays import (
     Array,
     direct_remainder,
     further_orders,
+    highest_q,
     reach_of,
     returned_waves,
 )
+from metasweep_solver.observables.fields._bodies import Body, near_field
 from metasweep_solver.observables.fields._pieces import Piece, owners, pieces_around
 from metasweep_solver.observables.fields._slabs import Plane, between_faces, plane_wave_field
 from metasweep_solver.observables.fields._spheres import field_in_sphere
@@ -33,7 +35,8 @@ from metasweep_solver.symmetry._sectors import Splitting, group_of, split
 class Setting:
     """A `problem` of one point as the `whole` stack, in which no order stands for another, and in `sectors`.
 
-    Their incident helicities, multiplied by `turn` (2,), are the problem's.
+    Their incident helicities, multiplied by `turn` (2,), are the problem's. The fields of bodies of revolution take
+    finite elements of the `order`.
     """
 
     problem: Problem
@@ -41,9 +44,12 @@ class Setting:
     whole: Stack
     sectors: list[Stack]
     turn: np.ndarray
+    order: int
 
     @classmethod
-    def of(cls, problem: Problem, lmax: int, g_max: float, memo: Memo, *, symmetric: bool = True) -> "Setting":
+    def of(
+        cls, problem: Problem, lmax: int, g_max: float, order: int, memo: Memo, *, symmetric: bool = True
+    ) -> "Setting":
         """Only patterned layers are costly enough to be split by symmetry."""
         radius, symmetry = np.array([g_max]), no_symmetry(1)
         multilayer = given = multilayer_of(problem, lmax, memo, g_max=radius)
@@ -62,7 +68,7 @@ class Setting:
         (whole,) = stacks(split(group.trivial(), labels), np.zeros((1, 2)))
         sectors = stacks(split(group, labels), symmetry.centre) if group.operations else [whole]
         turn = np.exp(1j * (given.azimuth - multilayer.azimuth) * ([-1, 1] if multilayer.from_below else [1, -1]))
-        return cls(problem, g_max, whole, sectors, turn)
+        return cls(problem, g_max, whole, sectors, turn, order)
 
     def field(self, places: np.ndarray) -> np.ndarray:
         """E and Z0 H at `places` (n, 3), with z = 0 on the top face; (2, n, 3, incident helicity)."""
@@ -72,13 +78,18 @@ class Setting:
 def _in_sector(setting: Setting, stack: Stack, places: np.ndarray) -> np.ndarray:
     problem, g_max = setting.problem, setting.g_max
     layers = [layer for layer in layers_of(problem.inner) if layer.particles and not is_patterned(layer)]
-    size = max((float(circumscribing_radius(p.shape)[0]) for layer in layers for p in layer.particles), default=0)
-    reach = max(reach_of(stack, g_max), 2 * size)
+    bodies = [
+        tuple(Body.of(layer, j, problem.k0, lmax, highest_q(stack)) for j, lmax in enumerate(sheet.lmaxes))
+        for layer, sheet in zip(layers, stack.batch.multilayer.sheets, strict=True)
+    ]
+    sizes = [2 * float(circumscribing_radius(p.shape)[0]) for layer in layers for p in layer.particles]
+    reach = max([reach_of(stack, g_max), *sizes, *(body.extent for each in bodies for body in each if body)])
     pieces = pieces_around(stack, -places[:, 2], reach)
     owner, field = owners(pieces, -places[:, 2]), np.zeros((2, len(places), 3, 2), complex)
-    arrays = [Array.at(stack, pieces, i) for i, piece in enumerate(pieces) if isinstance(piece.item, Sheet)]
+    sheets = [(i, piece.item) for i, piece in enumerate(pieces) if isinstance(piece.item, Sheet)]
+    arrays = [Array.at(stack, pieces, i, bodies[sheet.number]) for i, sheet in sheets]
     further = further_orders(stack, pieces, arrays, g_max)
-    returned = returned_waves(further, pieces, arrays) if further else {}
+    returned = returned_waves(further, pieces, arrays, g_max) if further else {}
     for i in np.unique(owner).tolist():
         rows, piece = owner == i, pieces[i]
         local = places[rows] + [0, 0, piece.depth]
@@ -90,17 +101,38 @@ def _in_sector(setting: Setting, stack: Stack, places: np.ndarray) -> np.ndarray
         near = np.abs(places[:, 2, None] - array.centres[:, 2]).min(axis=1) < reach
         rows = near & (owner >= array.first) & (owner <= array.last)
         field[:, rows] += direct_remainder(stack, array, g_max, places[rows], owner[rows] < array.number)
+    # All that is added comes before all that replaces it.
+    replaced: list[tuple[np.ndarray, np.ndarray | complex]] = []
     for array in arrays:
         layer = layers[array.sheet.number]
-        for j, particle in enumerate(layer.particles):
-            radius = float(circumscribing_radius(particle.shape)[0])
+        for j, (particle, body) in enumerate(zip(layer.particles, array.bodies, strict=True)):
+            radius = body.extent if body else float(circumscribing_radius(particle.shape)[0])
             rows, local, bloch = _near(stack, places - array.centres[j], radius)
-            if isinstance(particle.shape, Sphere) and len(rows):
-                exciting = array.of_particle(array.exciting, j)
-                field[:, rows] = field_in_sphere(particle.shape, layer.medium, problem.k0, exciting, local) * bloch
+            scattered, exciting = (array.of_particle(each, j) for each in (array.scattered, array.exciting))
+            if body:
+                probes = local + [0, 0, 1] * _into_piece(pieces, owner[rows], places[rows, 2], body.lone.size)[:, None]
+                within = (probes[:, 2] < body.heights[0]) & (probes[:, 2] > body.heights[1])
+                rows, local, probes, bloch = (each[within] for each in (rows, local, probes, bloch))
+                if len(rows) and not body.lone.is_void:
+                    values, is_whole = near_field(body, setting.order, scattered, exciting, local, probes)
+                    np.add.at(field.swapaxes(0, 1), rows[~is_whole], (values * bloch)[:, ~is_whole].swapaxes(0, 1))
+                    replaced.append((rows[is_whole], (values * bloch)[:, is_whole]))
+            elif isinstance(particle.shape, Sphere) and len(rows):
+                inside = field_in_sphere(particle.shape, layer.medium, problem.k0, exciting, local)
+                replaced.append((rows, inside * bloch))
             else:
-                field[:, rows] = complex(np.nan, np.nan)
+                replaced.append((rows, complex(np.nan, np.nan)))
+    for rows, own in replaced:
+        field[:, rows] = own
     return field
+
+
+def _into_piece(pieces: list[Piece], owner: np.ndarray, z: np.ndarray, size: float) -> np.ndarray:
+    """The steps (n,) that take heights clear of their pieces' faces, which a mesh may have moved a little."""
+    top = np.array([np.inf, *(-piece.depth for piece in pieces[1:])])[owner]
+    bottom = np.array([*(-piece.depth for piece in pieces[1:]), -np.inf])[owner]
+    margin = np.minimum(1e-4 * size, (top - bottom) / 2)
+    return np.clip(z, bottom + margin, top - margin) - z
 
 
 def _in_piece(whole: Stack, stack: Stack, piece: Piece, local: np.ndarray) -> np.ndarray:

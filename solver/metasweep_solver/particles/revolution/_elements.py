@@ -78,6 +78,11 @@ class Space:
         jacobian = (basis.gradient[None, :, :, :shared] @ shape[:, None]).swapaxes(2, 3)
         return Samples(basis, basis.scalar[:, :shared] @ shape, jacobian)
 
+    def mapped(self, elements: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where one of `points` (n, 2) in each of n real elements lies, and the Jacobian (n, 2, 2) there."""
+        basis, shape, shared = basis_at(points, self.order), self._shape[elements].real, shared_count(self.order)
+        return (basis.scalar[:, None, :shared] @ shape)[:, 0], (basis.gradient[:, :, :shared] @ shape).mT
+
     def integration(self, elements: np.ndarray) -> tuple[Samples, np.ndarray]:
         """The quadrature points of some elements, and their weights ρ dρ dz (E, n)."""
         samples = self.samples(elements, self._basis)

@@ -41,7 +41,8 @@ class Layout:
     `heights` are those of the interfaces, descending. `wavenumbers` bound |k| in the slabs from the top and then in the
     body, and `lowest` bounds it from below. An element spans at most the phase `span`, and bends by at most `bend`.
     Edges have `rings` of elements. A wave that comes back from the rim has decayed by exp(-`damping`). Coordinates are
-    real in `box` = (ρ, lowest z, highest z); beyond it, their imaginary parts grow with the `slope`.
+    real in `box` = (ρ, lowest z, highest z); beyond it, their imaginary parts grow with the `slope`. If the box
+    `is_framed`, no element crosses its sides.
     """
 
     outline: bytes
@@ -55,6 +56,7 @@ class Layout:
     damping: float
     box: tuple[float, float, float]
     slope: float
+    is_framed: bool = False
 
     @property
     def vertices(self) -> np.ndarray:
@@ -85,10 +87,12 @@ class _Mesher:
         depth = layout.damping / (2 * layout.lowest * abs(layout.slope))
         depth += np.sqrt(depth * max(wide, high - low)) / 2
         rim, levels = wide + depth, np.array([high + depth, *heights, low - depth])
+        stops = np.array([0, wide, rim] if layout.is_framed else [0, rim])
+        levels = np.union1d(levels, [low, high]) if layout.is_framed else levels
         self.surface = surface_curves(outline, heights, layout.roughness)
         nearest_first = levels[np.argsort(np.abs(levels), kind="stable")]
-        lines = [line for z in nearest_first for line in lines_through(outline, 0, z, np.array([0, rim]))]
-        lines += [line for rho in (0, rim) for line in lines_through(outline, 1, rho, levels)]
+        lines = [line for z in nearest_first for line in lines_through(outline, 0, z, stops)]
+        lines += [line for rho in stops for line in lines_through(outline, 1, rho, levels)]
         self.curves = self.surface + lines
         self.free = np.empty((0, 2))
         # Rows (ρ, z, size) from which the sizes grow.

@@ -30,10 +30,13 @@ def _window(q: np.ndarray, taper: Taper) -> np.ndarray:
     return descent((2 * q - flat - edge) / (edge - flat), sharpness)
 
 
-def _path(lone: Lone, taper: Taper, lmax: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes q and weights w q dq / 2π, on a path that passes below the branch points and the poles of guided modes."""
-    flat, edge, sharpness = taper
-    depth, count = min((edge - flat) / 4, 0.4 * flat), 6 + int(sharpness / 3) + lmax // 4
+def path_of(lone: Lone, taper: Taper, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes q and weights w q dq / 2π, on a path that passes below the branch points and the poles of guided modes.
+
+    Each straight piece has about `count` nodes.
+    """
+    flat, edge, _ = taper
+    depth = min((edge - flat) / 4, 0.4 * flat)
     # It sinks at the angle of the complex coordinates, so that both take the same poles for outgoing.
     corner, lowest = depth * (1 / 0.7 - 1j), np.abs(lone.k[:-1]).min()
     sinking = corner * 2.5 ** np.arange(-max(int(np.log(abs(corner) / lowest) / np.log(2.5) + 0.7), 0), 1)
@@ -50,7 +53,7 @@ def _path(lone: Lone, taper: Taper, lmax: int) -> tuple[np.ndarray, np.ndarray]:
 
 def own_image(lone: Lone, taper: Taper, ms: range, lmax: int) -> np.ndarray:
     """W_own."""
-    q, weights = _path(lone, taper, lmax)
+    q, weights = path_of(lone, taper, 6 + int(taper[2] / 3) + lmax // 4)
     spectrum, count = Spectrum(lone, q), len(ms)
     angular = spectrum.angular(ms, lmax)
     returning = (

@@ -23,10 +23,10 @@ _MOST_ENTRIES = 2_500_000
 class Discretization:
     """All that a mesh and an order fix, whatever the frequency and the media."""
 
-    def __init__(self, layout: Layout, order: int) -> None:
+    def __init__(self, layout: Layout, order: int, most_entries: int = _MOST_ENTRIES) -> None:
         mesh = mesh_of(layout)
         self.entries = len(mesh.triangles) * ((order + 1) * (order + 2) // 2 + order * (order + 2)) ** 2
-        if self.entries > _MOST_ENTRIES:
+        if self.entries > most_entries:
             raise MeshError("a body of revolution needs too many finite elements")
         self.space = Space(mesh, order)
         self.body = np.flatnonzero(mesh.regions == len(layout.heights) + 1)

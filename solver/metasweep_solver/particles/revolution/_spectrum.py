@@ -31,7 +31,7 @@ class _Side:
     """
 
     def __init__(self, kz: np.ndarray, cos: np.ndarray, impedance: np.ndarray, distances: np.ndarray) -> None:
-        self._kz, self._cos, self._impedance, self._faces = kz, cos, impedance, np.append(0, distances)
+        self._kz, self.cos, self._impedance, self._faces = kz, cos, impedance, np.append(0, distances)
         self.reflection = [np.zeros((kz.shape[1], 2, 2), complex)]
         self._at_far_face, self._steps = list[np.ndarray](), list[np.ndarray]()
         for i in reversed(range(len(distances))):
@@ -48,16 +48,21 @@ class _Side:
             self._steps.insert(0, 2 * through * travel[:, None])
             self.reflection.insert(0, travel[:, :, None] * self._at_far_face[0] * travel[:, None])
 
+    def waves(self, slab: int, distance: float) -> tuple[np.ndarray, np.ndarray]:
+        """The waves (n, 2, 2) that go out and come back in a slab, at a distance from the centre, over those that
+        left it."""
+        out = np.exp(1j * self._kz[slab] * (distance - self._faces[slab]))[:, :, None] * _ONE
+        out = functools.reduce(_times, self._steps[:slab][::-1], out)
+        if slab == len(self._steps):
+            return out, np.zeros_like(out)
+        rest = np.exp(1j * self._kz[slab] * (self._faces[slab + 1] - distance))
+        return out, _times(rest[:, :, None] * self._at_far_face[slab] * rest[:, None], out)
+
     def flux(self, distance: float) -> np.ndarray:
         """The form (n, 2, 2) of the outward flux at a distance from the centre, over the waves that left it."""
         slab = max(int(np.searchsorted(self._faces, distance)) - 1, 0)
-        out = np.exp(1j * self._kz[slab] * (distance - self._faces[slab]))[:, :, None] * _ONE
-        out = functools.reduce(_times, self._steps[:slab][::-1], out)
-        back = np.zeros_like(out)
-        if slab < len(self._steps):
-            rest = np.exp(1j * self._kz[slab] * (self._faces[slab + 1] - distance))
-            back = _times(rest[:, :, None] * self._at_far_face[slab] * rest[:, None], out)
-        sigma, delta = out + back, self._cos[slab, :, :, None] * (out - back)
+        out, back = self.waves(slab, distance)
+        sigma, delta = out + back, self.cos[slab, :, :, None] * (out - back)
         form = (sigma[:, 0] + sigma[:, 1]).conj()[:, :, None] * (delta[:, 0] + delta[:, 1])[:, None]
         form += (delta[:, 0] - delta[:, 1]).conj()[:, :, None] * (sigma[:, 0] - sigma[:, 1])[:, None]
         form /= 4 * self._impedance[slab].conjugate()

@@ -1,0 +1,72 @@
+"""The waves in every plane of a lit stack."""
+
+import functools
+
+import numpy as np
+
+from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product
+
+Planes = tuple[list[np.ndarray], list[np.ndarray]]
+
+
+class SheetMatrices(QMatrices):
+    """Q = 1 + U M of the sheet with a `number`, which is multiplied out only when a block of it is used.
+
+    The waves arriving up and down excite the `multipoles` M (P, n, 4G), which send out the waves `emitted`, U.
+    """
+
+    def __init__(self, number: int, emitted: np.ndarray, multipoles: np.ndarray, has_grazing_order: bool) -> None:
+        self.number, self.emitted, self.multipoles = number, emitted, multipoles
+        # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
+        self.is_best_left_thin = emitted.shape[1] > emitted.shape[2] and not has_grazing_order
+
+    @property
+    def keeps_orders_apart(self) -> bool:
+        return False
+
+    @functools.cached_property
+    def _dense(self) -> QMatrices:
+        total, waves = self.emitted @ self.multipoles, self.emitted.shape[1]
+        total[:, np.arange(waves), np.arange(waves)] += 1
+        up, down = slice(waves // 2), slice(waves // 2, None)
+        return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in ("up_up", "up_down", "down_up", "down_down"):
+            raise AttributeError(name)
+        return getattr(self._dense, name)
+
+
+def illuminate(parts: list[QMatrices], incident: np.ndarray, from_below: bool) -> Planes:
+    """The waves (P, 2G, r) that go up and down above each part and below the last."""
+    mixing = [i for i, part in enumerate(parts) if not part.keeps_orders_apart]
+    i = mixing[0] if len(mixing) == 1 else 0
+    if 0 < i < len(parts) - 1 and isinstance(sheet := parts[i], SheetMatrices) and sheet.is_best_left_thin:
+        return _around(parts[:i], sheet, parts[i + 1 :], incident, from_below)
+    if not from_below:
+        return amplitudes_between(parts, incident)
+    down, up = amplitudes_between([part.flipped() for part in reversed(parts)], incident)
+    return up[::-1], down[::-1]
+
+
+def _around(
+    upper: list[QMatrices], sheet: SheetMatrices, lower: list[QMatrices], incident: np.ndarray, from_below: bool
+) -> Planes:
+    """For one sheet among films, by a system for its multipoles. Its cost goes with the orders, not with their cube."""
+    above, below = functools.reduce(coupled, upper), functools.reduce(coupled, lower)
+    entering = product(below.up_up if from_below else above.down_down, incident)
+    entering = np.concatenate([entering, 0 * entering][:: 1 if from_below else -1], axis=1)
+    bare = entering + bounced(above.down_up, below.up_down, entering)
+    returned = bounced(above.down_up, below.up_down, sheet.emitted)
+    # The degrees differ in size by many orders of magnitude, which would mislead the pivoting.
+    weak, strong = np.abs(sheet.multipoles).max(axis=2), np.abs(sheet.emitted).max(axis=1)
+    scales = np.sqrt(np.where(weak * strong > 0, weak / strong, 1))
+    scaled = sheet.multipoles / scales[:, :, None]
+    system = np.eye(scales.shape[1]) - scaled @ returned * scales[:, None]
+    multipoles = np.linalg.solve(system, scaled @ bare) * scales[:, :, None]
+    rising, sinking = np.split(bare + (returned + sheet.emitted) @ multipoles, 2, axis=1)
+    sides = [illuminate(upper, rising, True), illuminate(lower, sinking, False)]
+    lit = zip(sides[from_below], illuminate(lower if from_below else upper, incident, from_below), strict=True)
+    up, down = ([first + second for first, second in zip(*ways, strict=True)] for ways in lit)
+    sides[from_below] = up, down
+    return sides[0][0] + sides[1][0], sides[0][1] + sides[1][1]

@@ -17,9 +17,6 @@ from metasweep_solver.particles._tmatrices import Pattern
 from metasweep_solver.symmetry._sector_entries import entries_in
 from metasweep_solver.symmetry._sectors import Multipoles
 
-# As a share of the right-hand side.
-_RESIDUAL = 1e-15
-
 
 def iterate(
     values: np.ndarray,
@@ -30,17 +27,18 @@ def iterate(
     films: Reflections,
     which: np.ndarray,
     columns: int,
+    residual: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """p (P, n, `columns`), and the points that were given up when they had cost about as much as an elimination.
 
     Point p has the balanced T-matrix `values[index[p]]`, laid out by `in_blocks`. `returns[which[p]]` holds C
-    beside a.
+    beside a. The iteration ends at this `residual`, as a share of the right-hand side.
     """
     size = returns.shape[1]
     result, converged = np.empty((len(index), size, columns), complex), np.empty(len(index), bool)
     tmatrices = values, scales, index, *blocks
     surroundings = returns, films.coupling_spans, films.received, films.emitted, films.bounces, films.spans, which
-    _iterate(*tmatrices, *surroundings, min(size // 3 + 16, 200), result, converged)
+    _iterate(*tmatrices, *surroundings, min(size // 3 + 16, 200), residual, result, converged)
     return result, np.flatnonzero(~converged)
 
 
@@ -60,7 +58,7 @@ def in_blocks(basis: Multipoles, patterns: tuple[Pattern, ...]) -> tuple[np.ndar
 
 @compiled(
     "c16[:, ::1], f8[:, ::1], i8[::1], u8[::1], u8[::1], i8[:, ::1],"
-    "c16[:, :, ::1], i8[:, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1], i8[:, ::1], i8[::1], i8",
+    "c16[:, :, ::1], i8[:, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[:, :, :, ::1], i8[:, ::1], i8[::1], i8, f8",
     fills="c16[:, :, ::1], b1[::1]",
 )
 def _iterate(
@@ -78,6 +76,7 @@ def _iterate(
     wave_spans: np.ndarray,
     which: np.ndarray,
     most: int,
+    share: float,
     result: np.ndarray,
     converged: np.ndarray,
 ) -> None:
@@ -103,7 +102,7 @@ def _iterate(
             for r in range(count):
                 if k == 0:
                     residual = normalize(basis, r)
-                    rotations[r, 2, 0], allowed[r], steps[r] = residual, _RESIDUAL * residual, -1
+                    rotations[r, 2, 0], allowed[r], steps[r] = residual, share * residual, -1
                 elif steps[r] < 0:
                     residual = extend(basis, triangle, rotations, r, k - 1)
                 else:

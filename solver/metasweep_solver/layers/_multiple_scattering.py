@@ -28,6 +28,8 @@ class Scatterers:
         each = [np.take(matrices.values, matrices.index[first], axis=0) for matrices in sheet.tmatrices]
         self.values = np.concatenate(each, axis=1) if len(each) > 1 else each[0]
         self.unknowns = len(basis.leaders)
+        # A particle's own image goes into W and is taken out of T, which costs some digits in any case.
+        self._residual = 1e-11 if sheet.window else 1e-15
 
     def scatter(
         self,
@@ -44,7 +46,7 @@ class Scatterers:
         index = self.index[points]
         if reflections:
             tmatrices = self._balanced.values, self._balanced.scales, in_blocks(*self.layout), index
-            found, doubtful = iterate(*tmatrices, returns, reflections, which, columns)
+            found, doubtful = iterate(*tmatrices, returns, reflections, which, columns, self._residual)
         elif self.unknowns <= TINY and columns <= WIDTH:
             found, doubtful = scatter_tiny(self.values, self.entries, index, returns, which, self.unknowns, columns)
         else:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasweep_solver._batches import distinct
+from metasweep_solver._batches import distinct, groups
 from metasweep_solver._memo import Memo
 from metasweep_solver.particles._tmatrices import TMatrices, axial_pattern, tmatrices
 from metasweep_solver.particles._window import Window
 from metasweep_solver.particles.revolution._bodies import finished
 from metasweep_solver.particles.revolution._lone import Lone
-from metasweep_solver.particles.revolution._own_image import Taper, conserving, near_losses, own_image, without_image
+from metasweep_solver.particles.revolution._own_image import Taper, conserving, near_losses, own_images, without_image
 from metasweep_solver.particles.revolution._sites import Site
 from metasweep_solver.structure._problem import Layer, arrays_of
 
@@ -76,30 +76,43 @@ def _among_films(layer: EmbeddedLayer, sites: Sites, lmax: int, memo: Memo) -> l
     assert layer.window is not None
     assert layer.order is not None
     first, index = distinct([sites.index, layer.order, *arrays_of(layer.window)])
-    tapers = zip(*(array[first].tolist() for array in arrays_of(layer.window)), strict=True)
-    chosen = [sites.each[i] for i in sites.index[first]]
-    finishes = [functools.partial(_finish, layer, site, taper) for site, taper in zip(chosen, tapers, strict=True)]
-    values = finished([site.lone for site in chosen], layer.order[first].tolist(), finishes, lmax, memo, layer.only_odd)
+    tapers = np.column_stack([*arrays_of(layer.window)])[first]
+    bodies = groups([sites.index[first], layer.order[first]])
+    leaders = first[[rows[0] for rows in bodies]]
+    chosen = [sites.each[i] for i in sites.index[leaders]]
+    finishes = [
+        functools.partial(_finish, layer, site, list(map(tuple, tapers[rows].tolist())))
+        for site, rows in zip(chosen, bodies, strict=True)
+    ]
+    lones, orders = [site.lone for site in chosen], layer.order[leaders].tolist()
+    values, index = finished(lones, orders, finishes, lmax, memo, layer.only_odd), np.argsort(np.hstack(bodies))[index]
     exact = np.zeros(len(first))
     return [TMatrices(axial_pattern(lmax), each.copy(), exact, None, index) for each in values.swapaxes(0, 1)]
 
 
 def _finish(
-    layer: EmbeddedLayer, site: Site, taper: Taper, lone: Lone, ms: range, response: np.ndarray, absorption: np.ndarray
+    layer: EmbeddedLayer,
+    site: Site,
+    tapers: list[Taper],
+    lone: Lone,
+    ms: range,
+    response: np.ndarray,
+    absorption: np.ndarray,
 ) -> np.ndarray:
+    """For each window, the T-matrix and then the form of each face."""
     count, _, size = response.shape
-    found = np.zeros((1 + len(layer.faces), count, size, size), complex)
+    found = np.zeros((len(tapers), 1 + len(layer.faces), count, size, size), complex)
     if not np.isfinite(response).all():
         return found + np.nan
     if lone.is_void:
         return found
-    image = own_image(lone, taper, ms, size // 2)
-    found[0] = without_image(response[:, :size], image)
+    images = own_images(lone, tapers, ms, size // 2)
+    found[:, 0] = without_image(response[:, :size], images)
     if lone.is_lossless:
-        found[0] = conserving(found[0], lone.k[lone.host])
+        found[:, 0] = conserving(found[:, 0], lone.k[lone.host])
     reached = [i for i, face in enumerate(layer.faces) if face in site.faces]
     if reached:
         planes = [(site.faces[layer.faces[i]], layer.faces[i] <= layer.place) for i in reached]
         upwards = np.array([1 if is_above else -1 for _, is_above in planes])[:, None, None, None]
-        found[1:][reached] = upwards * near_losses(lone, taper, ms, planes, response, absorption, image)
+        found[:, 1:][:, reached] = upwards * near_losses(lone, tapers, ms, planes, response, absorption, images)
     return found

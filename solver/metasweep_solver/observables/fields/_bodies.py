@@ -19,7 +19,7 @@ from metasweep_solver.particles._embedded import EmbeddedLayer
 from metasweep_solver.particles._window import Window
 from metasweep_solver.particles.revolution._bodies import in_free_space
 from metasweep_solver.particles.revolution._lone import Lone
-from metasweep_solver.particles.revolution._own_image import Taper, own_image
+from metasweep_solver.particles.revolution._own_image import Taper, own_images
 from metasweep_solver.structure._problem import Axial, Layer
 from metasweep_solver.waves._angular import wigner_matrix
 from metasweep_solver.waves._modes import lmax_of, mode_labels
@@ -78,7 +78,9 @@ def near_field(
     places, probes, outgoing, regular = places @ turn, probes @ turn, _by_order(scattered), _by_order(exciting)
     if body.taper:
         lmax = lmax_of(len(scattered))
-        images = np.array([own_image(each, body.taper, range(lmax + 1), lmax) for each in (lone, lone.mirrored())])
+        images = np.array(
+            [own_images(each, [body.taper], range(lmax + 1), lmax)[0] for each in (lone, lone.mirrored())]
+        )
         regular -= (images @ outgoing.reshape(2, lmax + 1, 2 * lmax, -1)).reshape(regular.shape)
         exciting = _by_mode(regular)
     elements = ScatteredField(lone, order, body.extent, regular)

@@ -61,13 +61,13 @@ Finish = Callable[[Lone, range, np.ndarray, np.ndarray], np.ndarray]
 
 def free_tmatrix(lone: Lone, ms: range, response: np.ndarray, absorption: np.ndarray) -> np.ndarray:
     square = response[:, : response.shape[2]]
-    return conserving(square, lone.k[lone.host]) if lone.is_lossless else square
+    return (conserving(square, lone.k[lone.host]) if lone.is_lossless else square)[None]
 
 
 def finished(
     lones: Sequence[Lone], orders: Sequence[int], finishes: Sequence[Finish], lmax: int, memo: Memo, only_odd: bool
 ) -> np.ndarray:
-    """The packed matrices that each body's `finish` makes of its response and absorption; (bodies, ..., width).
+    """The packed matrices that each body's `finish` makes of its response and absorption, one or more each.
 
     With `only_odd`, the blocks of even m are left at 0.
     """
@@ -78,4 +78,4 @@ def finished(
     solved = responses(everyone, [orders[i] for i in places], lmax, ms, memo)
     matrices = [finishes[i](lone, ms, *each) for i, lone, each in zip(places, everyone, solved, strict=True)]
     mirrored = dict(zip(places, matrices, strict=True))
-    return np.stack([packed(mirrored[i], matrices[i], ms) for i in range(len(lones))])
+    return np.concatenate([packed(mirrored[i], matrices[i], ms) for i in range(len(lones))])

@@ -91,11 +91,11 @@ class Space:
     def matrices(self, axial: bool, chiral: bool = False) -> np.ndarray:
         """The integrals of C·C' and E·E' over each element, without and with the factor m²; (E, 4, N, N).
 
-        With `chiral`, that of C·E' - E·C' instead, which has the factor m; (E, 1, N, N).
+        With `chiral`, that of C·E' - E·C' follows, which has the factor m; (E, 5, N, N).
         """
         if (axial, chiral) not in self._matrices:
             size, is_real = self._basis.scalar.shape[1], ~self._shape.imag.any(axis=(1, 2))
-            found = np.empty((len(is_real), 1 if chiral else 4, size, size), complex)
+            found = np.empty((len(is_real), 4 + chiral, size, size), complex)
             for group in (np.flatnonzero(is_real), np.flatnonzero(~is_real)):
                 for elements in np.array_split(group, len(group) // 16 + 1) if len(group) else ():
                     found[elements] = self._integrals(elements, axial, chiral)
@@ -105,8 +105,9 @@ class Space:
     def _integrals(self, elements: np.ndarray, axial: bool, chiral: bool) -> np.ndarray:
         samples, weights = self.integration(elements)
         electric, curl = samples.fields(axial)
-        if chiral:
-            mixed = ((electric * weights[:, None, :, None]).mT @ curl).sum(axis=1, keepdims=True)
-            return mixed - mixed.mT
         c, e = ((field * weights[:, None, :, None]).mT @ field for field in (curl, electric))
-        return np.stack([c[:, 1], e[:, 0] + e[:, 2], c[:, 0] + c[:, 2], e[:, 1]], axis=1)
+        found = [c[:, 1], e[:, 0] + e[:, 2], c[:, 0] + c[:, 2], e[:, 1]]
+        if chiral:
+            mixed = ((electric * weights[:, None, :, None]).mT @ curl).sum(axis=1)
+            found.append(mixed - mixed.mT)
+        return np.stack(found, axis=1)

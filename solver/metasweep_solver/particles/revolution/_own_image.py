@@ -2,10 +2,13 @@
 
 The weighted orders return W_own = (A / 4π²) ∫ w F d²q to the particle that sent them, beside the images of its
 neighbours. D has that image in it already, so T = (1 + D W_own)⁻¹ D takes it out again. Matrices are (m, 2 lmax,
-2 lmax) for some m ≥ 0, with the modes by degree from l = 1, then by helicity, and 0 where l < m.
+2 lmax) for some m ≥ 0, with the modes by degree from l = 1, then by helicity, and 0 where l < m. The lattices of a
+sweep have several windows, which are done together.
 """
 
 import functools
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -51,20 +54,28 @@ def path_of(lone: Lone, taper: Taper, count: int) -> tuple[np.ndarray, np.ndarra
     return q, weights * q * np.append(np.ones(len(plain[0])), window) / (2 * np.pi)
 
 
-def own_image(lone: Lone, taper: Taper, ms: range, lmax: int) -> np.ndarray:
-    """W_own."""
-    q, weights = path_of(lone, taper, 6 + int(taper[2] / 3) + lmax // 4)
-    spectrum, count = Spectrum(lone, q), len(ms)
-    angular = spectrum.angular(ms, lmax)
-    returning = (
-        spectrum.returning().reshape(-1, 2, 2, 2, 2) * (weights[:, None] * spectrum.strengths())[:, None, None, None]
-    )
+def _runs(parts: Sequence[np.ndarray]) -> list[slice]:
+    """Where each part lies once they are joined."""
+    return [slice(*pair) for pair in itertools.pairwise(np.cumsum([0, *map(len, parts)]))]
+
+
+def own_images(lone: Lone, tapers: Sequence[Taper], ms: range, lmax: int) -> np.ndarray:
+    """W_own for each window."""
+    nodes, weights = zip(*(path_of(lone, each, 6 + int(each[2] / 3) + lmax // 4) for each in tapers), strict=True)
+    spectrum, count = Spectrum(lone, np.concatenate(nodes)), len(ms)
+    angular, strengths = spectrum.angular(ms, lmax), np.concatenate(weights)[:, None] * spectrum.strengths()
+    returning = spectrum.returning().reshape(-1, 2, 2, 2, 2) * strengths[:, None, None, None]
     # As [arriving helicity, sent helicity, m, l, arriving direction, q].
     factors = returning.transpose(3, 2, 4, 1, 0)[:, :, :, None, None]
     arriving = factors[0] * angular[:, :, :, :1] + factors[1] * angular[:, :, :, 1:]
-    image = angular.reshape(2, 1, count, lmax, -1) @ arriving.reshape(2, 2, count, lmax, -1).mT
-    image *= np.outer(norms(lmax), norms(lmax).conj())
-    return image.transpose(2, 3, 0, 4, 1).reshape(count, 2 * lmax, 2 * lmax)
+    images = np.array(
+        [
+            angular[..., run].reshape(2, 1, count, lmax, -1) @ arriving[..., run].reshape(2, 2, count, lmax, -1).mT
+            for run in _runs(nodes)
+        ]
+    )
+    images *= np.outer(norms(lmax), norms(lmax).conj())
+    return images.transpose(0, 3, 4, 1, 5, 2).reshape(len(tapers), count, 2 * lmax, 2 * lmax)
 
 
 def balance_of(response: np.ndarray) -> np.ndarray:
@@ -75,10 +86,10 @@ def balance_of(response: np.ndarray) -> np.ndarray:
 
 
 def without_image(response: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """T from D and W_own."""
+    """T for each window, from D and their W_own."""
     balance = balance_of(response)
     scaled = response / balance
-    return np.linalg.solve(np.eye(scaled.shape[1]) + scaled @ (image * balance), scaled) * balance
+    return np.linalg.solve(np.eye(scaled.shape[1]) + scaled @ (image * balance), scaled[None]) * balance
 
 
 def conserving(tmatrix: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -86,7 +97,7 @@ def conserving(tmatrix: np.ndarray, k: np.ndarray) -> np.ndarray:
 
     The little that the elements and the truncation lose would otherwise damp a sharp resonance of the lattice.
     """
-    k = np.tile(k.real, tmatrix.shape[1] // 2)
+    k = np.tile(k.real, tmatrix.shape[-1] // 2)
     tmatrix = tmatrix * k / k[:, None]
     for _ in range(3):
         excess = tmatrix + tmatrix.conj().mT + 2 * tmatrix.conj().mT @ tmatrix
@@ -96,50 +107,56 @@ def conserving(tmatrix: np.ndarray, k: np.ndarray) -> np.ndarray:
 
 def near_losses(
     lone: Lone,
-    taper: Taper,
+    tapers: Sequence[Taper],
     ms: range,
     planes: list[tuple[float, bool]],
     response: np.ndarray,
     absorption: np.ndarray,
-    image: np.ndarray,
+    images: np.ndarray,
 ) -> np.ndarray:
     """The power that the near field takes through `planes` (height, is above), beyond what the weighted orders carry.
 
-    It is a form (planes, m, 2 lmax, 2 lmax) over the multipoles p. `response` is D with more rows than columns, so
-    that it gives the higher multipoles that come with p, and these the plane waves up to q r = rows / 3. What the
-    body gives off beyond that follows from the balance of energy, and is shared out as the last such waves are.
+    It is a form (windows, planes, m, 2 lmax, 2 lmax) over the multipoles p. `response` is D with more rows than
+    columns, so that it gives the higher multipoles that come with p, and these the plane waves up to q r = rows / 3.
+    What the body gives off beyond that follows from the balance of energy, and is shared out as the last such waves.
     """
-    (count, rows, size), (flat, edge, _) = response.shape, taper
+    count, rows, size = response.shape
     lmax, balance = size // 2, balance_of(response[:, :size])
     inverse = np.linalg.pinv(response[:, :size] / balance, 1e-9) / balance
     extended = response @ inverse
     extended[:, :size] = np.eye(size) * (response[:, :size].diagonal(0, 1, 2) != 0)[:, None]
-    known = max(rows / (6 * lone.radius), flat)
-    q, weights = _panels(np.unique([min(lone.k[lone.host].real.max(), flat), flat, known, edge]), 10 + lmax // 2)
-    weights, window = weights * q / (2 * np.pi), _window(np.clip(q, flat, edge), taper)
-    spectrum = Spectrum(lone, np.append(q, 1.3 * known) + 0j)
-    # As [m, q, direction, helicity, mode], for the whole source and for its multipoles up to lmax.
-    emitted = spectrum.angular(ms, rows // 2)[..., :-1] * norms(rows // 2).conj()[:, None, None]
-    emitted *= spectrum.strengths()[:-1].T[:, None, None, None]
-    whole = emitted.reshape(2, count, rows // 2, -1).mT @ np.moveaxis(extended.reshape(count, -1, 2, size), 2, 0)
-    whole = whole.reshape(2, count, 2, len(q), size).transpose(1, 3, 2, 0, 4)
-    cut = emitted[:, :, :lmax].transpose(1, 4, 3, 0, 2)[..., None] * np.eye(2)[:, None]
-    sent = np.concatenate([whole[:, q < known], cut.reshape(whole.shape)[:, q < edge]], axis=1).reshape(
-        count, -1, 4, size
-    )
-    nodes = np.concatenate([np.flatnonzero(q < known), np.flatnonzero(q < edge)])
-    weights = np.concatenate([weights[q < known], -(weights * window)[q < edge]])[:, None, None]
-
+    nodes, of_whole, of_cut = [], [], []
+    for taper in tapers:
+        flat, edge, known = *taper[:2], max(rows / (6 * lone.radius), taper[0])
+        q, weights = _panels(np.unique([min(lone.k[lone.host].real.max(), flat), flat, known, edge]), 10 + lmax // 2)
+        # The last node only shares out the rest.
+        q, weights = np.append(q, 1.3 * known), np.append(weights * q / (2 * np.pi), 0)
+        nodes.append(q)
+        of_whole.append(weights * (q < known))
+        of_cut.append(-weights * _window(np.clip(q, flat, edge), taper) * (q < edge))
+    spectrum, runs = Spectrum(lone, np.concatenate(nodes) + 0j), _runs(nodes)
     low, high = lone.extent
     outside = [(max(height, high) if is_above else min(height, low), is_above) for height, is_above in planes]
-    fluxes = [spectrum.flux(*plane) for plane in outside]
-    fluxes.append(spectrum.flux(high, True) + spectrum.flux(low, False))
-    adjoint = sent.reshape(count, -1, size).conj().mT
-    forms = np.stack([adjoint @ ((flux[nodes] * weights) @ sent).reshape(count, -1, size) for flux in fluxes])
+    fluxes = np.array([*(spectrum.flux(*x) for x in outside), spectrum.flux(high, True) + spectrum.flux(low, False)])
+
+    # As [m, q, direction, helicity, mode], for the whole source and for its multipoles up to lmax.
+    emitted = spectrum.angular(ms, rows // 2) * norms(rows // 2).conj()[:, None, None]
+    emitted *= spectrum.strengths().T[:, None, None, None]
+    whole = emitted.reshape(2, count, rows // 2, -1).mT @ np.moveaxis(extended.reshape(count, -1, 2, size), 2, 0)
+    whole = whole.reshape(2, count, 2, -1, size).transpose(1, 3, 2, 0, 4)
+    cut = emitted[:, :, :lmax].transpose(1, 4, 3, 0, 2)[..., None] * np.eye(2)[:, None]
+    forms = np.zeros((len(tapers), len(fluxes), count, size, size), complex)
+    for source, parts in ((whole, of_whole), (cut, of_cut)):
+        sent = source.reshape(count, -1, 4, size)
+        for form, run, weights in zip(forms, runs, parts, strict=True):
+            used = run.start + np.flatnonzero(weights)
+            passing = (fluxes[:, None, used] * weights[weights != 0, None, None]) @ sent[:, used]
+            form += sent[:, used].reshape(count, -1, size).conj().mT @ passing.reshape(len(fluxes), count, -1, size)
     k, impedance = lone.k[lone.host], lone.impedance[lone.host]
-    shares = np.array([flux[-1].trace().real for flux in fluxes])
-    if (np.abs(k.imag) > 1e-5 * np.abs(k)).any() or not shares[-1] > 0:
-        return forms[:-1]
-    taken = -(inverse + image + np.eye(size)) / (impedance.real * np.tile(k.real, lmax)[:, None] ** 2)
-    rest = (taken + taken.conj().mT) / 2 - inverse.conj().mT @ absorption @ inverse - forms[-1]
-    return forms[:-1] + np.clip(shares[:-1] / shares[-1], 0, 1)[:, None, None, None] * rest
+    if (np.abs(k.imag) > 1e-5 * np.abs(k)).any():
+        return forms[:, :-1]
+    shares = fluxes[:, [run.stop - 1 for run in runs]].trace(0, 2, 3).real.T
+    shares = np.where(shares[:, -1:] > 0, np.clip(shares[:, :-1] / shares[:, -1:], 0, 1), 0)
+    taken = -(inverse + images + np.eye(size)) / (impedance.real * np.tile(k.real, lmax)[:, None] ** 2)
+    rest = (taken + taken.conj().mT) / 2 - inverse.conj().mT @ absorption @ inverse - forms[:, -1]
+    return forms[:, :-1] + shares[:, :, None, None, None] * rest[:, None]

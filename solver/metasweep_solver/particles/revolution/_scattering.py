@@ -6,11 +6,9 @@ multipoles D_ij = -i Z k_i² δa(E_j, ψ_i*) / k0, where * conjugates all but th
 D is the T-matrix. Each m is a problem of its own, with the modes ordered by degree from l = 1, then by helicity.
 """
 
-import functools
-
 import numpy as np
 
-from metasweep_solver.particles.revolution._condensation import Skeleton
+from metasweep_solver.particles.revolution._condensation import Fronts
 from metasweep_solver.particles.revolution._elements import Space, scales
 from metasweep_solver.particles.revolution._lone import SIGNS, Lone
 from metasweep_solver.particles.revolution._mesh import Layout, MeshError, mesh_of
@@ -30,12 +28,12 @@ class Discretization:
             raise MeshError("a body of revolution needs too many finite elements")
         self.space = Space(mesh, order)
         self.body = np.flatnonzero(mesh.regions == len(layout.heights) + 1)
-        self.skeleton = Skeleton(self.space.numbers)
         samples, weights = self.space.integration(self.body)
         self.directions = Directions(samples.places.reshape(-1, 2))
         self.weights = weights[:, :, None]
         # E and C in the body, for m > 0 and for m = 0; each (3, elements, points, functions).
         self.fields = [[field.swapaxes(0, 1).copy() for field in samples.fields(axial)] for axial in (False, True)]
+        self.fronts = Fronts(self.space.numbers, self.fields[0][0].shape[3])
 
 
 _recent: dict[tuple[Layout, int], Discretization] = {}
@@ -69,26 +67,6 @@ class Scattering:
         # Where one of its fields is a wave ψ of helicity s, δa = ∫ ψ·(on_curl[s] curl E + on_field[s] E).
         self._on_curl, self._on_field = stiffness * SIGNS * self.k - twist, mass - twist * SIGNS * self.k
 
-    @functools.cached_property
-    def _even_parts(self) -> np.ndarray:
-        return self._combined(False)
-
-    def _combined(self, axial: bool) -> np.ndarray:
-        """The elements' matrices without and with the factor m²; (E, 2, N, N)."""
-        space = self.discretization.space
-        integrals, factors = space.matrices(axial), self._factors[space.mesh.regions, None, None, :2]
-        return (factors @ integrals.reshape(len(integrals), 2, 2, -1)).reshape(len(integrals), 2, *integrals.shape[2:])
-
-    def _matrices(self, m: int) -> np.ndarray:
-        space, parts = self.discretization.space, self._even_parts if m else self._combined(True)
-        matrices = max(m, 1) ** 2 * parts[:, 1]
-        matrices += parts[:, 0]
-        if self.lone.is_chiral:
-            matrices -= (
-                1j * max(m, 1) * self._factors[space.mesh.regions, 2:, None] * space.matrices(m == 0, True)[:, 0]
-            )
-        return matrices
-
     def scattered(self, m: int, waves: np.ndarray, elements: np.ndarray) -> np.ndarray:
         """The coefficients of u in some elements, for `waves` (3, body, points, modes) at the quadrature points."""
         own, count = self.discretization, waves.shape[3] // 2
@@ -96,7 +74,9 @@ class Scattering:
         loads = np.tensordot(on_electric, _times(electric.mT, weighted), 1) * np.tile(self._on_field, count)
         if self._on_curl.any():
             loads -= np.tensordot(on_curl, _times(curl.mT, weighted), 1) * np.tile(1j * self._on_curl, count)
-        return own.skeleton.solve(self._matrices(m), own.body, -loads, elements)
+        parts, square = own.space.matrices(m == 0, self.lone.is_chiral), max(m, 1) ** 2
+        factors = self._factors[:, [0, 1, 0, 1, 2]] * [1, 1, square, square, -1j * max(m, 1)]
+        return own.fronts.solve(parts, factors[own.space.mesh.regions, : parts.shape[1]], own.body, -loads, elements)
 
     def incident(self, m: int, parts: np.ndarray | None = None) -> np.ndarray:
         """The waves up to `lmax` at the body's quadrature points; (3, body, points, modes)."""

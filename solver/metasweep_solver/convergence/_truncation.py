@@ -261,7 +261,7 @@ def _remainder(
     """What all further levels may add, as a multiple of the last change."""
     # Changes that keep falling by a ratio add up to ratio / (1 - ratio). On a plateau they only scatter.
     ratio = np.clip(np.nan_to_num(change / earlier), 0, 0.85)
-    geometric = np.where(is_cut, 1, np.maximum(1.5 * ratio / (1 - ratio), 1))
+    geometric = np.where(is_cut, 1, np.maximum(1.5 * ratio / (1 - ratio), 0.4 if windowed else 1))
     # With no image to resolve, the degrees converge from the start, as the neighbours are far.
     return np.where(np.isinf(earlier), 0.5 + 7 * rate if windowed else 3 + 50 * rate, geometric)
 

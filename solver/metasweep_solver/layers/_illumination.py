@@ -8,6 +8,8 @@ from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, b
 
 Planes = tuple[list[np.ndarray], list[np.ndarray]]
 
+_TRAPPED = 1e-4
+
 
 class SheetMatrices(QMatrices):
     """Q = 1 + U M of the sheet with a `number`, which is multiplied out only when a block of it is used.
@@ -15,10 +17,8 @@ class SheetMatrices(QMatrices):
     The waves arriving up and down excite the `multipoles` M (P, n, 4G), which send out the waves `emitted`, U.
     """
 
-    def __init__(self, number: int, emitted: np.ndarray, multipoles: np.ndarray, has_grazing_order: bool) -> None:
+    def __init__(self, number: int, emitted: np.ndarray, multipoles: np.ndarray) -> None:
         self.number, self.emitted, self.multipoles = number, emitted, multipoles
-        # Between films that reflect a grazing order fully, the sum of bounces has a pole that the result has not.
-        self.is_best_left_thin = emitted.shape[1] > emitted.shape[2] and not has_grazing_order
 
     @property
     def keeps_orders_apart(self) -> bool:
@@ -41,19 +41,35 @@ def illuminate(parts: list[QMatrices], incident: np.ndarray, from_below: bool) -
     """The waves (P, 2G, r) that go up and down above each part and below the last."""
     mixing = [i for i, part in enumerate(parts) if not part.keeps_orders_apart]
     i = mixing[0] if len(mixing) == 1 else 0
-    if 0 < i < len(parts) - 1 and isinstance(sheet := parts[i], SheetMatrices) and sheet.is_best_left_thin:
-        return _around(parts[:i], sheet, parts[i + 1 :], incident, from_below)
+    sheet = parts[i]
+    if 0 < i < len(parts) - 1 and isinstance(sheet, SheetMatrices) and sheet.emitted.shape[1] > sheet.emitted.shape[2]:
+        above, below = functools.reduce(coupled, parts[:i]), functools.reduce(coupled, parts[i + 1 :])
+        if not _traps_a_wave(above, below):
+            return _around(parts[:i], above, sheet, below, parts[i + 1 :], incident, from_below)
     if not from_below:
         return amplitudes_between(parts, incident)
     down, up = amplitudes_between([part.flipped() for part in reversed(parts)], incident)
     return up[::-1], down[::-1]
 
 
+def _traps_a_wave(above: QMatrices, below: QMatrices) -> bool:
+    """Whether the sum of bounces between two sets of films has a pole, which the result with the sheet has not."""
+    if above.down_up is None or below.up_down is None:
+        return False
+    return bool((np.abs(np.linalg.det(np.eye(2) - product(above.down_up, below.up_down))) < _TRAPPED).any())
+
+
 def _around(
-    upper: list[QMatrices], sheet: SheetMatrices, lower: list[QMatrices], incident: np.ndarray, from_below: bool
+    upper: list[QMatrices],
+    above: QMatrices,
+    sheet: SheetMatrices,
+    below: QMatrices,
+    lower: list[QMatrices],
+    incident: np.ndarray,
+    from_below: bool,
 ) -> Planes:
-    """For one sheet among films, by a system for its multipoles. Its cost goes with the orders, not with their cube."""
-    above, below = functools.reduce(coupled, upper), functools.reduce(coupled, lower)
+    """For one sheet between the films `upper` and `lower`, which couple to `above` and `below`, by a system for its
+    multipoles. The cost goes with the orders, not with their cube."""
     entering = product(below.up_up if from_below else above.down_down, incident)
     entering = np.concatenate([entering, 0 * entering][:: 1 if from_below else -1], axis=1)
     bare = entering + bounced(above.down_up, below.up_down, entering)

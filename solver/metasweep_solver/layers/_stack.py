@@ -138,8 +138,7 @@ class Stack:
         returns, emitted = self.sheet_system(sheet)
         everywhere, waves, basis = np.arange(len(returns)), emitted.shape[1], self.sector.bases[sheet.number]
         multipoles = Scatterers(sheet, basis).scatter(returns, everywhere, everywhere, waves)[:, :, :waves]
-        cos = self.batch.orders.cosines(self.batch.multilayer, sheet.host)
-        return SheetMatrices(sheet.number, emitted, multipoles, bool(grazes(cos).any()))
+        return SheetMatrices(sheet.number, emitted, multipoles)
 
     def cut(self, inside: bool) -> Cut:
         """With planes at the top face, with `inside` at the top and bottom of each layer, and at the bottom face."""

@@ -24,3 +24,4 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/against_peers.py
+	$(BIN)/python benchmarks/against_fourier.py

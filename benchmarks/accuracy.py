@@ -107,6 +107,8 @@ def body_errors(seed: int, tolerance: float) -> np.ndarray:
     point = metasweep.solve(study | {"numerics": {"tolerance": tolerance}})
     if point.status != 1:
         return np.full((1, 3), np.nan)
+    if point.lmax_used:  # Fourier modes, which would be tried next, are far from so tight a tolerance.
+        study["layers"][1]["method"] = "multipole"
     tight = metasweep.solve(study | {"numerics": {"tolerance": tolerance / 20}})
     error = max(float(abs(point[name] - tight[name]).max()) for name in ("reflectance", "transmittance"))
     return np.array([[error, float(point.error_estimate), int(point.lmax_used)]])

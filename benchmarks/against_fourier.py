@@ -8,25 +8,23 @@ run must be as accurate on that sample.
 
 import argparse
 import json
-import os
 import pickle
-import re
 import subprocess
 import sys
 import tempfile
-import tomllib
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import measure
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import metasweep
 import metasweep_solver as kernel
 from metasweep._study import resolve
+from metasweep_solver._compiled import compile_kernel
 
 HERE = Path(__file__).resolve().parent
 REQUIREMENTS = ("fmmax==1.7.1", "grcwa==0.1.2", "meent==0.13.2")
@@ -34,45 +32,17 @@ REQUIREMENTS = ("fmmax==1.7.1", "grcwa==0.1.2", "meent==0.13.2")
 PEERS = ("fmmax", "meent", "grcwa")
 WORKERS = 2
 TOLERANCE, TIGHT = 1e-3, 2e-4
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-ONE_THREAD["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
-# These make a current OpenBLAS slower where they are set.
-UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-
-
-@dataclass(frozen=True)
-class Workload:
-    """`at_least` and `aim` are speed-ups over the fastest peer."""
-
-    title: str
-    study: Path
-    at_least: int
-    aim: int
-
+PEER_ENVIRONMENT = measure.ENVIRONMENT | measure.ONE_THREAD | {"XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"}
 
 WORKLOADS = {
-    "pillars": Workload("A library of pillars", HERE / "workloads/pillars.toml", 10, 50),
-    "l-shapes": Workload("Oblique L-shapes", HERE / "workloads/l_shapes.toml", 1, 3),
-    "solar-cell": Workload("The solar cell within 1e-3", measure.SOLAR_CELL, 300, 1500),
+    "pillars": ("A library of pillars", measure.WORKLOADS / "pillars.toml"),
+    "l-shapes": ("Oblique L-shapes", measure.WORKLOADS / "l_shapes.toml"),
+    "solar-cell": ("The solar cell", measure.SOLAR_CELL),
 }
 
 
 def install_peers() -> Path:
-    """The interpreter of the peers' environment, which is made on first use."""
-    folder = HERE.parent / ".venv-fourier-peers"
-    python, record = folder / "bin/python", folder / "installed.txt"
-    if not record.exists() or record.read_text().split() != list(REQUIREMENTS):
-        print(f"Installing the peers into {folder.name}", flush=True)
-        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", *REQUIREMENTS], check=True)
-        record.write_text("\n".join(REQUIREMENTS))
-    return python
-
-
-def converged(study: Path, scale: float) -> str:
-    """The text of a study with nothing pinned, and `scale` times as many values on its first axis."""
-    text = re.sub(r"^\[numerics\]\n(.+\n)*", "", study.read_text(), flags=re.MULTILINE)
-    return re.sub(r"num = (\d+)", lambda found: f"num = {max(round(int(found[1]) * scale), 2)}", text, count=1)
+    return measure.environment(".venv-fourier-peers", REQUIREMENTS, lambda: sys.executable)
 
 
 def peer_point(problem: kernel.Problem) -> dict[str, Any]:
@@ -92,7 +62,7 @@ def peer_point(problem: kernel.Problem) -> dict[str, Any]:
     return point | ({"vertices": shape.vertices[0]} if isinstance(shape, kernel.Prism) else {"radius": shape.radius[0]})
 
 
-def sample_of(study: dict[str, Any], size: int) -> tuple[dict[str, xr.Variable], list[dict[str, Any]]]:
+def sample_of(study: Path, size: int) -> tuple[dict[str, xr.Variable], list[dict[str, Any]]]:
     """Random points with a square lattice, which every peer takes: their places in the result, and their inputs."""
     resolved = resolve(study)
     indices = np.random.default_rng(0).permutation(resolved.points)[: 20 * size]
@@ -104,16 +74,14 @@ def sample_of(study: dict[str, Any], size: int) -> tuple[dict[str, xr.Variable],
     ]
 
 
-def compare(workload: Workload, python: Path, size: int, scale: float) -> list[str]:
+def compare(title: str, original: Path, python: Path, size: int, scale: float) -> list[str]:
     """A row of the table."""
-    text = converged(workload.study, scale)
-    places, points = sample_of(tomllib.loads(text), size)
-    misses = len(points) // 10
     with tempfile.TemporaryDirectory() as folder:
-        study, store = Path(folder, "study.toml"), Path(folder, "result.zarr")
-        study.write_text(text)
+        study, store = measure.variant(original, Path(folder), scale, converged=True), Path(folder, "result.zarr")
+        places, points = sample_of(study, size)
         run = measure.measure(study, "--workers", str(WORKERS), "--no-cache", store=store)
         result = xr.open_zarr(store)[["reflectance", "transmittance", "status"]].load()
+    misses = len(points) // 10
     ours = result[["reflectance", "transmittance"]].sel(polarization=["te", "tm"]).isel(places).to_dataarray()
     errors = np.abs(ours.transpose("point", ...).values - [point["powers"] for point in points]).max(axis=(1, 2))
     if (~(errors <= TOLERANCE)).sum() > misses:
@@ -123,13 +91,14 @@ def compare(workload: Workload, python: Path, size: int, scale: float) -> list[s
         limit = min((each["seconds"] for each in found.values() if each["reached"]), default=np.inf)
         job = pickle.dumps({"points": points, "tolerance": TOLERANCE, "misses": misses, "limit": limit})
         command = [python, HERE / "fourier_peers.py", peer]
-        found[peer] = json.loads(subprocess.run(command, input=job, stdout=subprocess.PIPE, check=True).stdout)
+        answer = subprocess.run(command, input=job, env=PEER_ENVIRONMENT, stdout=subprocess.PIPE, check=True)
+        found[peer] = json.loads(answer.stdout)
     if not (reached := [each["seconds"] for each in found.values() if each["reached"]]):
         sys.exit(f"No peer agrees with metasweep to {TOLERANCE}, so their times cannot be compared: {found}")
     own = run.seconds * WORKERS / result.status.size
     speed_up = min(reached) / own
     return [
-        workload.title,
+        title,
         f"{result.status.size:,}",
         f"{run.seconds:.1f} s",
         f"{float((result.status == 1).mean()):.1%}",
@@ -137,39 +106,29 @@ def compare(workload: Workload, python: Path, size: int, scale: float) -> list[s
         f"{1e3 * own:.3g} ms",
         *(f"{'' if x['reached'] else 'over '}{1e3 * x['seconds']:,.0f} ms ({x['orders']})" for x in found.values()),
         f"{speed_up:,.{1 if speed_up < 20 else 0}f} ×",
-        f"{workload.at_least} ×",
-        f"{workload.aim:,} ×",
-        "aim" if speed_up >= workload.aim else "at least" if speed_up >= workload.at_least else "no",
         f"{max(run.client_bytes, run.worker_bytes) / 1e6:.0f} MB",
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(WORKLOADS)}; by default all")
+    measure.add_rows_argument(parser, WORKLOADS)
     parser.add_argument("--sample", type=int, default=10, help="the points that the peers solve")
     parser.add_argument("--scale", type=float, default=1, help="the share of each workload's points to run")
     parser.add_argument("--peers-python", type=Path, help="an interpreter that already has the peers")
     options = parser.parse_args()
-    if unknown := set(options.rows) - set(WORKLOADS):
-        parser.error(f"there is no row {unknown.pop()!r}; choose from {', '.join(WORKLOADS)}")
     if options.sample < 1 or options.scale <= 0:
         parser.error("--sample and --scale must be positive")
     warnings.simplefilter("ignore", metasweep.AccuracyWarning)
-    os.environ |= ONE_THREAD
-    for name in UNSET:
-        os.environ.pop(name, None)
-
-    python = options.peers_python or install_peers()
-    ours = ["Workload", "Points", "Run", "Status 1", "Largest error", "metasweep"]
-    rows = [[*ours, *PEERS, "Over the fastest", "At least", "Aim", "Reached", "Peak memory"]]
-    for name in options.rows or WORKLOADS:
-        print(f"Measuring: {WORKLOADS[name].title}", flush=True)
-        rows.append(compare(WORKLOADS[name], python, options.sample, options.scale))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
+    compile_kernel()
+    python, rows = options.peers_python or install_peers(), []
+    for name in options.rows:
+        print(f"Measuring: {name}", flush=True)
+        with threadpool_limits(1):
+            rows.append(compare(*WORKLOADS[name], python, options.sample, options.scale))
     print("\nTime per point and core. A peer's orders are in brackets; one that is 'over' missed 1e-3 with them.\n")
-    print("\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows))
+    ours = ["Workload", "Points", "Run", "Status 1", "Largest error", "metasweep"]
+    measure.print_table([*ours, *PEERS, "Over the fastest", "Peak memory"], *rows)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ from peer_sample import own_powers, peer_point
 
 import metasweep
 from metasweep._study import resolve
-from metasweep_solver import compile_kernel
+from metasweep_solver._compiled import compile_kernel
 
 HERE = Path(__file__).resolve().parent
 REQUIREMENTS = ("treams-rs==0.2.2", "treams==0.4.7")
@@ -39,7 +39,6 @@ PEERS = ("treams-rs", "treams")
 WORKERS = 2
 # A shorter run is repeated.
 RUN_SECONDS = 20
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 AGREEMENT = 1e-6
 # In wide cells treams differs from both other codes by up to 1e-3, so only its typical point is held to the limit.
 JUDGED_BY = {"treams": np.median}
@@ -98,22 +97,18 @@ def recent_python() -> str:
 
 
 def install_peers() -> Path:
-    """The interpreter of the peers' environment, which is made on first use."""
-    folder = Path(os.environ.get("METASWEEP_PEERS") or HERE.parent / ".venv-peers")
-    python, record = folder / "bin/python", folder / "installed.txt"
-    if not record.exists() or record.read_text().split() != list(REQUIREMENTS):
-        print(f"Installing the peers into {folder}", flush=True)
-        subprocess.run([recent_python(), "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", *REQUIREMENTS], check=True)
-        record.write_text("\n".join(REQUIREMENTS))
-    return python
+    return measure.environment(os.environ.get("METASWEEP_PEERS") or ".venv-peers", REQUIREMENTS, recent_python)
 
 
 def ask_peer(python: Path, peer: str, points: list[PeerPoint], reuse: str, seconds: float) -> tuple[np.ndarray, float]:
     """R and T (points, 2, 2), and the time per point."""
     command = [python, HERE / "peer_solve.py", peer, str(seconds), reuse]
     process = subprocess.run(
-        command, input=pickle.dumps(points), env=measure.ENVIRONMENT | ONE_THREAD, stdout=subprocess.PIPE, check=True
+        command,
+        input=pickle.dumps(points),
+        env=measure.ENVIRONMENT | measure.ONE_THREAD,
+        stdout=subprocess.PIPE,
+        check=True,
     )
     answer = json.loads(process.stdout)
     return np.array(answer["powers"]), answer["seconds"]

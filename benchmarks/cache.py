@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import SOLAR_CELL, measure, points_of, print_table, variant
 
-from metasweep_solver import compile_kernel
+from metasweep_solver._compiled import compile_kernel
 
 
 def main() -> None:

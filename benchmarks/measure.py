@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +24,8 @@ SOLAR_CELL = WORKLOADS / "solar_cell.toml"
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 }
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _SAMPLE_SECONDS = 0.25
 
@@ -46,6 +48,18 @@ def variant(study: Path, folder: Path, factor: float = 1, *, converged: bool = F
     copy = folder / f"{study.stem}_{factor:g}{'_converged' * converged}.toml"
     copy.write_text(re.sub(r"\[numerics]\n(.+\n)+", "", text) if converged else text)
     return copy
+
+
+def environment(name: str, requirements: Sequence[str], python: Callable[[], str]) -> Path:
+    """The interpreter of an environment for peers in the checkout, which is made on first use."""
+    folder = WORKLOADS.parents[1] / name
+    own, record = folder / "bin/python", folder / "installed.txt"
+    if not record.exists() or record.read_text().split() != list(requirements):
+        print(f"Installing the peers into {folder}", flush=True)
+        subprocess.run([python(), "-m", "venv", folder], check=True)
+        subprocess.run([own, "-m", "pip", "install", "--quiet", *requirements], check=True)
+        record.write_text("\n".join(requirements))
+    return own
 
 
 def points_of(study: Path) -> int:

@@ -78,7 +78,7 @@ def median_seconds(*command: str | Path, repeats: int = 5) -> float:
 
 
 def report_compiling() -> None:
-    build = "import metasweep_solver; metasweep_solver.compile_kernel()"
+    build = "from metasweep_solver._compiled import compile_kernel; compile_kernel()"
     with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
         print(f"compiling all loops: {median_seconds(sys.executable, '-c', build, repeats=1):.0f} s")
 

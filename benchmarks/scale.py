@@ -6,7 +6,7 @@ from pathlib import Path
 
 from measure import SOLAR_CELL, WORKLOADS, add_rows_argument, measure, points_of, print_table, rounded, variant
 
-from metasweep_solver import compile_kernel
+from metasweep_solver._compiled import compile_kernel
 
 # The title, the study, the share of its wavelengths in the smaller run, and whether its truncation is left open.
 STUDIES = {

@@ -1,4 +1,4 @@
-"""Reproduce the numbers and figures of docs/paper.md from the shipped studies, at full size.
+"""Reproduce the numbers and figures of docs/paper.md, and the other figures of shipped studies, at full size.
 
 python docs/figures/paper.py FOLDER
 
@@ -26,8 +26,9 @@ WEIGHTED = "Reflectance in sunlight (AM1.5D)"
 FLAT = {"color": "0.35", "linestyle": "--", "label": "flat cell"}
 
 
-def result_of(name: str, folder: Path) -> xr.Dataset:
-    result = metasweep.run(EXAMPLES / f"{name}.toml", folder / f"{name}.zarr").load()
+def result_of(name: str, folder: Path, **changes: object) -> xr.Dataset:
+    study = metasweep.Study.from_file(EXAMPLES / f"{name}.toml").replace(**changes)
+    result = metasweep.run(study, folder / f"{name}.zarr").load()
     print(f"\n{name}: {result.status.size:,} points, {int((result.status == 2).sum()):,} flagged")
     return result
 
@@ -146,11 +147,13 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     flat = result_of("solar_cell_flat", folder).reflectance.metasweep.unpolarized()
     with styled():
-        lattices(result_of("solar_cell", folder), flat.sel(theta=0))
+        lattices(result_of("solar_cell", folder, numerics={}), flat.sel(theta=0))
         angles(result_of("solar_cell_angles", folder), flat)
         reference = result_of("cd_reference", folder)
         dichroism(result_of("cd_enhancement", folder), reference)
     dichroism_near_the_extremes(reference)
+    figure = result_of("lattice_resonance", folder).metasweep.plot("transmittance", mean="polarization")
+    save(figure, HERE / "lattice_resonance.png")
     draw(EXAMPLES / "solar_cell.toml", HERE / "structure.png")
 
 

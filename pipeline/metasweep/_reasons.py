@@ -16,7 +16,7 @@ REASONS: Mapping[int, tuple[str, str]] = {
     64: ("beyond_plateau", "g_max lies beyond the plateau for this lmax; lower g_max, raise lmax or omit them"),
     128: ("unphysical", "R, T or A lies outside [0, 1] in a passive structure; change the truncation or omit it"),
     256: ("close_neighbours", "circumscribing spheres of neighbours overlap, so the method may not converge"),
-    512: ("tmatrix_unconverged", "the null-field method did not converge for a particle; supply its T-matrix"),
+    512: ("tmatrix_unconverged", "a particle's T-matrix did not converge; omit lmax and g_max, or supply the T-matrix"),
     1024: ("outside_light_cone", "the incident medium has no wave with this k_parallel or numerical_aperture"),
     2048: ("unmeant_gain", "a material amplifies light; loss is a positive imaginary part, or else say gain = true"),
     4096: (

@@ -11,21 +11,21 @@ import pytest
 
 import metasweep
 from metasweep._cli import main
+from metasweep._compute.job import Job
 from metasweep._study import resolve
 
 ROOT = Path(__file__).parents[2]
 POINTS = {
     "examples/cd_enhancement": 146_682,
     "examples/cd_reference": 522,
+    "examples/lattice_resonance": 453,
+    "examples/metalens": 243,
     "examples/photonic_crystal": 301,
     "examples/quickstart": 213,
     "examples/solar_cell": 243_006,
     "examples/solar_cell_angles": 433_080,
+    "examples/solar_cell_design": 9,
     "examples/solar_cell_flat": 18_045,
-    "benchmarks/workloads/cd_map": 250_000,
-    "benchmarks/workloads/crystal": 10_000,
-    "benchmarks/workloads/oblique": 50_125,
-    "benchmarks/workloads/three_particles": 10_000,
 }
 
 
@@ -55,14 +55,28 @@ def store(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", POINTS)
-def test_shipped_study_is_valid_and_of_its_stated_size(name):
-    assert resolve(ROOT / f"{name}.toml").points == POINTS[name]
+def test_shipped_study_is_of_its_stated_size_and_raises_no_warning(name):
+    job = Job(ROOT / f"{name}.toml")
+    assert (job.study.points, job.warnings) == (POINTS[name], ())
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/workloads/*.toml")), ids=lambda path: path.stem)
+def test_workload_is_valid(path):
+    assert resolve(path).points > 100
+
+
+def test_the_lattice_resonance_is_a_narrow_dip_beside_the_threshold():
+    study = metasweep.Study.from_file(ROOT / "examples/lattice_resonance.toml")
+    result = metasweep.solve(study.replace(sweep={"wavelength": np.arange(740, 790, 4), "pitch": 520}))
+    transmittance = result.transmittance.sel(polarization="te")
+    assert 0 < transmittance.idxmin() - 1.45 * 520 < 25
+    assert transmittance.min() < 0.6 < 0.85 < min(transmittance[0], transmittance[-1])
 
 
 def test_examples_are_listed_and_written_but_edits_are_kept(command):
     code, listing = command("example")
     assert code == 0
-    assert [f"examples/{line.split()[0]}" for line in listing.splitlines()] == [*POINTS][:7]
+    assert [f"examples/{line.split()[0]}" for line in listing.splitlines()] == [*POINTS]
     assert command("example", "quickstart")[0] == 0
     assert Path("quickstart.toml").read_text() == (ROOT / "examples/quickstart.toml").read_text()
     Path("quickstart.toml").write_text("mine")

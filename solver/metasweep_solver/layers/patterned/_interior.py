@@ -2,6 +2,7 @@
 
 A Fourier series rings at a jump, so each component comes from a series that has none: the fields along z and along
 the nearest boundary from those of E and H, and the fields across it from those of D and B and the medium at the place.
+The outermost orders are damped, or else each wall would still ring all over the cell.
 """
 
 import numpy as np
@@ -44,8 +45,12 @@ def fields_inside(
     ]
     heights, level = np.unique(places[:, 2], return_inverse=True)
     tangential = ([field @ amplitudes for field in modes.fields(thickness + k0 * z, thickness)] for z in heights)
-    series = [_series(pieces, e, u) for e, u in tangential]
-    shares, q = _shares(multilayer, extrusion, -heights), Orders.of(multilayer, stack.splitting.every_label).q[0]
+    shares, orders = _shares(multilayer, extrusion, -heights), Orders.of(multilayer, stack.splitting.every_label)
+    q, damping = orders.q[0], -np.expm1(-3 * (np.hypot(*orders.g[0].T) / extrusion.g_max[0]) ** 8)
+    series = [
+        _series(pieces, e, u) * (1 - share * damping)[:, None, None, None]
+        for (e, u), share in zip(tangential, shares, strict=True)
+    ]
     result = np.empty((2, len(places), 3, down.shape[1]), complex)
     for part in slices(len(lateral), _PHASES // len(q)):
         phases = np.exp(1j * lateral[part] @ q.T)

@@ -79,7 +79,8 @@ def errors(study: dict[str, Any], tolerance: float) -> list[float]:
         tighter = g_max * max(4, 100 / orders)
     else:
         orders = g_max**2 * lattice["pitch"] ** 2 * np.sin(np.radians(lattice["angle"])) / (4 * np.pi)
-        affordable = MOST_ROWS if study["sweep"]["theta"] == 0 else MOST_ROWS / 2
+        is_symmetric = study["sweep"]["theta"] == 0 and study["layers"][1]["particles"][0]["shape"] != "prism"
+        affordable = MOST_ROWS if is_symmetric else MOST_ROWS / 2
         tighter = g_max * np.sqrt(max(min(max(4 * orders, 300), affordable), 1.5 * orders) / orders)
     tight = metasweep.solve(study | {"numerics": {"g_max": tighter, "spot_check": False}})
     error = max(float(abs(result[name] - tight[name]).max()) for name in ("reflectance", "transmittance"))

@@ -34,7 +34,7 @@ class Variable:
         return {"f": math.nan, "c": complex(math.nan, math.nan)}.get(np.dtype(self.dtype).kind, 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A result without its numbers. A block is one chunk of every variable.
 

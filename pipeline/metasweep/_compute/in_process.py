@@ -1,5 +1,6 @@
 """Computing jobs into memory, block after block, in this process."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,13 +40,23 @@ class Computed:
         return ["\n".join([*tally.lines(self.layout.points), *self.failures[:3]])]
 
     def dataset(self) -> xr.Dataset:
-        layout = self.layout
-        variables = {
-            name: xr.Variable((*layout.axes, *variable.trailing), self.arrays[name], variable.attrs)
-            for name, variable in layout.variables.items()
-        }
-        coords = {name: (each.dims, each.values.copy(), each.attrs) for name, each in layout.coords.items()}
-        return xr.Dataset(variables, coords, layout.attrs)
+        result = _frame(self.layout).copy(data=self.arrays)
+        for name in self.layout.coords.keys() - result.xindexes.keys():  # An index cannot be edited in place.
+            result.variables[name].values = self.layout.coords[name].values.copy()
+        return result
+
+
+@functools.lru_cache(maxsize=1)
+def _frame(layout: Layout) -> xr.Dataset:
+    """A result with no numbers. To build one takes longer than to solve a point, and to copy it does not."""
+    variables = {
+        name: xr.Variable(
+            (*layout.axes, *each.trailing), np.broadcast_to(0, (*layout.shape, *each.trailing.values())), each.attrs
+        )
+        for name, each in layout.variables.items()
+    }
+    coords = {name: (each.dims, each.values.copy(), each.attrs) for name, each in layout.coords.items()}
+    return xr.Dataset(variables, coords, layout.attrs)
 
 
 class InProcess:

@@ -3,12 +3,14 @@
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from metasweep._cache.memo import MemoryMemo
-from metasweep._study import Resolved, StudyLike, as_study, resolve
-from metasweep._study.model.description import plain
+from metasweep._compute.in_process import require_room
+from metasweep._compute.job import Job
+from metasweep._study import Resolved, Study, StudyLike, as_study, resolve
+from metasweep._study.model.base import Part
 
 # Beyond this many points, the fixed cost of a call does not matter.
 _SMALL = 16
@@ -17,30 +19,42 @@ _STUDIES, _MEMO_BYTES = 16, 2**22
 
 class _Recent(threading.local):
     def __init__(self) -> None:
-        self.studies: OrderedDict[str, Resolved] = OrderedDict()
+        self.jobs: OrderedDict[str, Job] = OrderedDict()
         self.memo: MemoryMemo | None = None
 
 
 _RECENT = _Recent()
 
 
-def resolved_lately(study: StudyLike) -> Resolved:
+def job_of(study: StudyLike) -> Job:
     """Known by its whole content, so an edit makes it another study. None that holds a file or a function is kept."""
-    study = as_study(study)
-    if any(isinstance(entry, tuple) and len(entry) > _SMALL for entry in study.sweep.values()):
-        return resolve(study)
+    study = study if isinstance(study, Study | Mapping) else as_study(study)
     try:
-        content = json.dumps(plain(study))
-    except TypeError:
-        return resolve(study)
-    if (resolved := _RECENT.studies.pop(content, None)) is None:
-        resolved = resolve(study)
-        if resolved.points > _SMALL or '"file":' in content:
-            return resolved
-    _RECENT.studies[content] = resolved
-    if len(_RECENT.studies) > _STUDIES:
-        _RECENT.studies.popitem(last=False)
-    return resolved
+        content = json.dumps(study, default=_as_json)
+    except (TypeError, ValueError, RecursionError):
+        return fitting_job(resolve(study)) if isinstance(study, Study) else job_of(as_study(study))
+    if (job := _RECENT.jobs.pop(content, None)) is None:
+        job = fitting_job(resolve(study))
+        if job.study.points > _SMALL or '"file":' in content:
+            return job
+    _RECENT.jobs[content] = job
+    if len(_RECENT.jobs) > _STUDIES:
+        _RECENT.jobs.popitem(last=False)
+    return job
+
+
+def fitting_job(study: Resolved) -> Job:
+    """The job of a study whose result may fit in memory."""
+    require_room(study.points)
+    return Job(study)
+
+
+def _as_json(value: object) -> object:
+    if isinstance(value, Part):
+        return {"": type(value).__name__} | {key: getattr(value, key) for key in sorted(value.model_fields_set)}
+    if isinstance(value, complex):
+        return {"": [value.real, value.imag]}
+    raise TypeError(type(value))
 
 
 @contextmanager

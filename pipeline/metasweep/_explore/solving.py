@@ -9,10 +9,9 @@ from distributed import Client
 
 from metasweep._cluster.pool import PathLike
 from metasweep._cluster.progress import show_progress
-from metasweep._compute.in_process import require_room, warn
-from metasweep._compute.job import Job
+from metasweep._compute.in_process import warn
 from metasweep._explore.engines import open_engine
-from metasweep._explore.recent import memo_for, resolved_lately
+from metasweep._explore.recent import fitting_job, job_of, memo_for
 from metasweep._layout import FAILED
 from metasweep._study import StudyLike, resolve
 
@@ -43,9 +42,8 @@ def solve(
     Warns:
         AccuracyWarning: Some points are flagged or failed, or the study may not say what is meant.
     """
-    resolved = resolved_lately(study) if at is None else resolve(study, at=at)
-    require_room(resolved.points)
-    job = Job(resolved)
+    job = job_of(study) if at is None else fitting_job(resolve(study, at=at))
+    resolved = job.study
     warn(job.warnings)
     with memo_for(resolved) as memo, open_engine(client, cache, memo) as engine:
         start = time.perf_counter()

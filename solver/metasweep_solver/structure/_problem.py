@@ -224,13 +224,18 @@ def take(part: Part, points: Any) -> Part:
     return part
 
 
-def arrays_of(part: Any) -> Iterator[np.ndarray]:
+def arrays_of(part: Any) -> list[np.ndarray]:
     """Every per-point array of a part of a problem."""
-    kind: Any = type(part)
-    if isinstance(part, np.ndarray):
-        yield part
-    for item in part if kind is tuple else (getattr(part, name) for name, shared in _fields(kind) if not shared):
-        yield from arrays_of(item)
+    found, pending = [], [part]
+    while pending:
+        kind: Any = type(part := pending.pop())
+        if kind is tuple:
+            pending += part[::-1]
+        elif issubclass(kind, np.ndarray):
+            found.append(part)
+        else:
+            pending += [getattr(part, name) for name, shared in _fields(kind)[::-1] if not shared]
+    return found
 
 
 def pointwise(formula: Formula) -> Formula:
@@ -238,11 +243,9 @@ def pointwise(formula: Formula) -> Formula:
 
     @functools.wraps(formula)
     def evaluate(*parts: Any) -> np.ndarray:
-        size = 0
-        for array in arrays_of(parts):
-            if array.strides[0] or len(array) == 1:
-                return formula(*parts)
-            size = len(array)
+        size = len(parts[0].epsilon if type(parts[0]) is Medium else arrays_of(parts[0])[0])
+        if size == 1 or any(array.strides[0] for array in arrays_of(parts)):
+            return formula(*parts)
         # NumPy's loops for one number can differ in the last bit from those for several.
         result = formula(*take(parts, slice(2)))
         return np.broadcast_to(result[:1], (size, *result.shape[1:]))

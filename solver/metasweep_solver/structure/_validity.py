@@ -60,10 +60,10 @@ def is_invalid(problem: Problem) -> np.ndarray:
     """(P,)."""
     invalid = ~(problem.k0 > 0) | outside_light_cone(problem)
     invalid |= refractive_index(problem.incident_medium).real == 0  # No wave brings power through it.
-    for array in arrays_of(problem):
-        finite = np.isfinite(array[:1] if array.strides[0] == 0 else array)
-        if not finite.all():
-            invalid |= ~finite.reshape(len(finite), -1).all(axis=1)
+    arrays = [array[:1] if array.strides[0] == 0 else array for array in arrays_of(problem)]
+    if not np.isfinite(np.concatenate(arrays, axis=None)).all():
+        for array in arrays:
+            invalid |= ~np.isfinite(array).reshape(len(array), -1).all(axis=1)
     for medium in all_media(problem):
         invalid |= _lacks_a_wave(medium)
     for part in walk(problem.inner):

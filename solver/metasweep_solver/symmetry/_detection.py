@@ -73,6 +73,20 @@ def images_of(angle: np.ndarray, mirror: bool) -> np.ndarray:
 
 def action(geometry: Geometry, angle: np.ndarray, mirror: bool) -> Action:
     """The action of a rotation by `angle` (P,), or of the mirror whose line has that angle."""
+    if len(angle) != 1:
+        return _action(geometry, angle, mirror)
+    arrays = (angle, geometry.lattice, *geometry.sites)
+    return _single_action(mirror, *(np.asarray(array, float).tobytes() for array in arrays))
+
+
+@functools.lru_cache(maxsize=256)
+def _single_action(mirror: bool, angle: bytes, lattice: bytes, *sites: bytes) -> Action:
+    """Most studies have one geometry, which each block and each level would otherwise examine anew."""
+    places = tuple(np.frombuffer(each).reshape(1, -1, 3) for each in sites)
+    return _action(Geometry(np.frombuffer(lattice).reshape(1, 2, 2), places), np.frombuffer(angle), mirror)
+
+
+def _action(geometry: Geometry, angle: np.ndarray, mirror: bool) -> Action:
     to_lattice = dual(geometry.lattice).mT
     exact = geometry.lattice @ images_of(angle, mirror) @ to_lattice
     matrix = np.rint(exact)

@@ -28,6 +28,7 @@ import xarray as xr
 from measure import SOLAR_CELL, print_table, rounded, variant
 from peer_points import PeerPoint
 from peer_sample import own_powers, peer_point
+from threadpoolctl import threadpool_limits
 
 import metasweep
 from metasweep._study import resolve
@@ -140,7 +141,9 @@ def compare(workload: Workload, python: Path, folder: Path, options: argparse.Na
     study = variant(measure.WORKLOADS / f"{workload.name}.toml", folder, workload.factor * options.scale)
     resolved = resolve(study)
     indices = np.random.default_rng(0).choice(resolved.points, min(options.sample, resolved.points), replace=False)
-    points = [peer_point(resolved, index) for index in indices]
+    # As on the workers: the null-field method magnifies round-off, which differs with the threads.
+    with threadpool_limits(1):
+        points = [peer_point(resolved, index) for index in indices]
     ours = np.array([own_powers(resolved, index) for index in indices])
     times, differences = {}, []
     for peer, sample in zip(PEERS, (points, points[: max(3, len(points) // 8)]), strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 import metasweep_solver as kernel
+from metasweep._compute.blas import one_blas_thread
 from metasweep._errors import AccuracyWarning, InputError
 from metasweep._spelling import brief, suggest
 from metasweep._tmatrix_files.scatterer import describe
@@ -117,7 +118,8 @@ class Isolated:
         return basis
 
     def _matrices_in(self, host: kernel.Medium) -> np.ndarray:
-        matrices, errors = kernel.isolated_tmatrices(self.particle, host, self.k0, self.lmax)
+        with one_blas_thread():  # So that the round-off is that of `solve`.
+            matrices, errors = kernel.isolated_tmatrices(self.particle, host, self.k0, self.lmax)
         if not np.isfinite(matrices).all():
             raise InputError("the particle has no finite T-matrix here; check its size and materials, or lower lmax")
         if np.any(errors > self.tolerance):

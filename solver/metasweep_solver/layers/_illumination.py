@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product
+from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product, transparent
 
 Planes = tuple[list[np.ndarray], list[np.ndarray]]
 
@@ -26,10 +26,20 @@ class SheetMatrices(QMatrices):
 
     @functools.cached_property
     def _dense(self) -> QMatrices:
-        total, waves = self.emitted @ self.multipoles, self.emitted.shape[1]
-        total[:, np.arange(waves), np.arange(waves)] += 1
-        up, down = slice(waves // 2), slice(waves // 2, None)
-        return QMatrices(total[:, up, up], total[:, up, down], total[:, down, up], total[:, down, down])
+        clear = transparent(np.ones((len(self.emitted), self.emitted.shape[1] // 4)))
+        return self.between(clear, clear)
+
+    def between(self, above: QMatrices, below: QMatrices) -> QMatrices:
+        """Coupled to two films that reflect nothing, which only scale the factors U and M."""
+        rising, sinking = np.split(self.emitted, 2, axis=1)
+        from_below, from_above = np.split(self.multipoles, 2, axis=2)
+        rising, sinking = product(above.up_up, rising), product(below.down_down, sinking)
+        from_below, from_above = product(from_below, below.up_up), product(from_above, above.down_down)
+        up_up, down_down = rising @ from_below, sinking @ from_above
+        for total, first, second in ((up_up, above.up_up, below.up_up), (down_down, below.down_down, above.down_down)):
+            blocks = total.reshape(len(total), *first.shape[1:3], *first.shape[1:3])
+            np.einsum("pgagb->pgab", blocks)[...] += product(first, second)
+        return QMatrices(up_up, rising @ from_above, sinking @ from_below, down_down)
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in ("up_up", "up_down", "down_up", "down_down"):

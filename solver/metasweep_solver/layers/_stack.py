@@ -111,7 +111,12 @@ class Stack:
 
     def period(self, block: Block) -> QMatrices:
         """One copy of a block, ending in the frame of the next."""
-        return functools.reduce(coupled, _joined(self.parts(block.items) + self.moved(block.shift)))
+        parts = _joined(self.parts(block.items) + self.moved(block.shift))
+        if len(parts) == 3 and isinstance(parts[1], SheetMatrices):
+            above, sheet, below = parts[0], parts[1], parts[2]
+            if all(film.up_down is None and film.down_up is None for film in (above, below)):
+                return sheet.between(above, below)
+        return functools.reduce(coupled, parts)
 
     def pieces(self, extrusion: Extrusion) -> Pieces:
         batch = self.batch

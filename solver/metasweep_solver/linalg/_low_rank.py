@@ -8,7 +8,8 @@ from metasweep_solver.linalg._products import aligned, padded
 from metasweep_solver.linalg._scalars import reciprocal
 
 # What is dropped, as the largest sum over a row: this share of the matrix's own, and never more than this.
-_ROUND_OFF = 1e-15
+# It changes a crystal's reflectance by under a tenth as much.
+_ROUND_OFF = 1e-12
 
 
 def thin_factors(matrices: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, int] | None:

@@ -1,9 +1,9 @@
 """Time `metasweep run`, converged to 1e-3, beside the Fourier modal codes fmmax, grcwa and meent.
 
 metasweep chooses and checks its own truncation. Its time per point is the wall time of the whole command on two
-workers with no cache, times two. A peer is given for free the fewest orders with which nine in ten of a random sample
-of points are within 1e-3 of a far tighter solve, and its time is the CPU time of one point on one thread. The timed
-run must be as accurate on that sample.
+workers with no cache, times two. A peer is given for free the fewest orders with which a random sample of the points
+is within 1e-3 of a far tighter solve, and its time is the CPU time of one point on one thread. The timed run must be
+as accurate on that sample. A last column has the ratio if the peer may miss one point in ten.
 """
 
 import argparse
@@ -81,22 +81,21 @@ def compare(title: str, original: Path, python: Path, size: int, scale: float) -
         places, points = sample_of(study, size)
         run = measure.measure(study, "--workers", str(WORKERS), "--no-cache", store=store)
         result = xr.open_zarr(store)[["reflectance", "transmittance", "status"]].load()
-    misses = len(points) // 10
     ours = result[["reflectance", "transmittance"]].sel(polarization=["te", "tm"]).isel(places).to_dataarray()
     errors = np.abs(ours.transpose("point", ...).values - [point["powers"] for point in points]).max(axis=(1, 2))
-    if (~(errors <= TOLERANCE)).sum() > misses:
+    if not errors.max() <= TOLERANCE + TIGHT:
         sys.exit(f"The timed run misses {TOLERANCE} on the sample, with the errors {errors}")
-    found: dict[str, dict[str, Any]] = {}
+    found, limits = list[list[dict[str, Any]]](), [np.inf, np.inf]
     for peer in PEERS:
-        limit = min((each["seconds"] for each in found.values() if each["reached"]), default=np.inf)
-        job = pickle.dumps({"points": points, "tolerance": TOLERANCE, "misses": misses, "limit": limit})
+        job = pickle.dumps({"points": points, "tolerance": TOLERANCE, "limits": limits})
         command = [python, HERE / "fourier_peers.py", peer]
         answer = subprocess.run(command, input=job, env=PEER_ENVIRONMENT, stdout=subprocess.PIPE, check=True)
-        found[peer] = json.loads(answer.stdout)
-    if not (reached := [each["seconds"] for each in found.values() if each["reached"]]):
+        found.append(json.loads(answer.stdout))
+        # One that never gets there takes at least as long as with its most orders.
+        limits = [min(limit, each["seconds"]) for limit, each in zip(limits, found[-1], strict=True)]
+    if not any(most["reached"] for most, _ in found):
         sys.exit(f"No peer agrees with metasweep to {TOLERANCE}, so their times cannot be compared: {found}")
     own = run.seconds * WORKERS / result.status.size
-    speed_up = min(reached) / own
     return [
         title,
         f"{result.status.size:,}",
@@ -104,8 +103,8 @@ def compare(title: str, original: Path, python: Path, size: int, scale: float) -
         f"{float((result.status == 1).mean()):.1%}",
         f"{errors.max():.0e}",
         f"{1e3 * own:.3g} ms",
-        *(f"{'' if x['reached'] else 'over '}{1e3 * x['seconds']:,.0f} ms ({x['orders']})" for x in found.values()),
-        f"{speed_up:,.{1 if speed_up < 20 else 0}f} ×",
+        *(f"{'' if x['reached'] else 'over '}{1e3 * x['seconds']:,.0f} ms ({x['orders']})" for _, x in found),
+        *(f"{measure.rounded(limit / own, 2)} ×" for limit in limits[::-1]),
         f"{max(run.client_bytes, run.worker_bytes) / 1e6:.0f} MB",
     ]
 
@@ -113,7 +112,7 @@ def compare(title: str, original: Path, python: Path, size: int, scale: float) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     measure.add_rows_argument(parser, WORKLOADS)
-    parser.add_argument("--sample", type=int, default=10, help="the points that the peers solve")
+    parser.add_argument("--sample", type=int, default=20, help="the points that the peers solve")
     parser.add_argument("--scale", type=float, default=1, help="the share of each workload's points to run")
     parser.add_argument("--peers-python", type=Path, help="an interpreter that already has the peers")
     options = parser.parse_args()
@@ -128,7 +127,7 @@ def main() -> None:
             rows.append(compare(*WORKLOADS[name], python, options.sample, options.scale))
     print("\nTime per point and core. A peer's orders are in brackets; one that is 'over' missed 1e-3 with them.\n")
     ours = ["Workload", "Points", "Run", "Status 1", "Largest error", "metasweep"]
-    measure.print_table([*ours, *PEERS, "Over the fastest", "Peak memory"], *rows)
+    measure.print_table([*ours, *PEERS, "Over the fastest", "If it may miss a tenth", "Peak memory"], *rows)
 
 
 if __name__ == "__main__":

@@ -26,8 +26,8 @@ Solver = Callable[[Point, np.ndarray], Callable[[], np.ndarray]]
 
 FINE = 400
 # Whole shells of a square lattice, and squares for meent.
-CIRCULAR = (21, 37, 45, 69, 97, 137, 185, 241, 325, 437, 577)
-SQUARE = tuple(side**2 for side in range(5, 26, 2))
+CIRCULAR = (21, 37, 45, 69, 97, 137, 185, 241, 325, 437)
+SQUARE = tuple(side**2 for side in range(5, 22, 2))
 
 
 def raster(point: Point, size: int) -> np.ndarray:
@@ -138,32 +138,33 @@ PEERS = {"fmmax": (by_fmmax, CIRCULAR), "grcwa": (by_grcwa, CIRCULAR), "meent": 
 def seconds_per_point(solver: Solver, point: Point, orders: int) -> float:
     """The least CPU time of a few calls."""
     call, times = solver(point, raster(point, 2 * int(1.2 * np.sqrt(orders)) + 4)), list[float]()
-    while len(times) < 3 or (sum(times[1:]) < 0.3 and len(times) < 10):
+    while len(times) < 2 or (sum(times[1:]) < 0.3 and len(times) < 10):
         start = time.process_time()
         call()
         times.append(time.process_time() - start)
     return min(times)
 
 
-def fewest_orders(peer: str, points: list[Point], tolerance: float, misses: int, limit: float) -> dict[str, Any]:
-    """Raise the orders until no more than `misses` points miss the tolerance, or a point takes over `limit` seconds."""
+def fewest_orders(peer: str, points: list[Point], tolerance: float, limits: list[float]) -> list[dict[str, Any]]:
+    """Raise the orders until nine in ten of the points are within the tolerance, and then until all are. Each search
+    is given up where a point takes more seconds than its limit."""
     (build, counts), grids = PEERS[peer], [raster(point, FINE) for point in points]
-    errors, seconds = np.full(len(points), np.inf), 0.0
+    errors, found, allowed = np.full(len(points), np.inf), list[dict[str, Any]](), [len(points) // 10, 0]
     for orders in counts:
         solver, missed = build(orders), 0
-        start = time.process_time()
         # The worst points come first, so that too few orders are soon given up.
         for i in np.argsort(-errors, kind="stable"):
             errors[i] = np.abs(solver(points[i], grids[i])() - points[i]["powers"]).max()
-            if (missed := missed + (not errors[i] <= tolerance)) > misses:
+            if (missed := missed + (not errors[i] <= tolerance)) > allowed[len(found)]:
                 break
-        reached = missed <= misses
-        if reached or orders == counts[-1] or time.process_time() - start > limit:
-            seconds = seconds_per_point(solver, points[0], orders)
-        print(peer, orders, round(time.process_time() - start, 1), seconds, (errors * 1e4).round(), file=sys.stderr)
-        if reached or seconds > limit:
+        is_last, has_ended = orders == counts[-1], missed <= allowed[len(found)]
+        timed = has_ended or is_last or min(limits) < np.inf
+        seconds = seconds_per_point(solver, points[0], orders) if timed else 0
+        while len(found) < 2 and (missed <= allowed[len(found)] or is_last or seconds > limits[len(found)]):
+            found.append({"orders": orders, "seconds": seconds, "reached": has_ended and missed <= allowed[len(found)]})
+        if len(found) == 2:
             break
-    return {"orders": orders, "seconds": seconds, "reached": reached, "error": float(errors[np.isfinite(errors)].max())}
+    return found
 
 
 if __name__ == "__main__":

@@ -44,30 +44,41 @@ class Geometry:
     projector: np.ndarray
 
     def laurent(self, series: Series, materials: np.ndarray) -> np.ndarray:
-        """[C] for `materials` (1 + R, f, f), the host's first, that act on f fields; (f m, f m)."""
-        count, size = materials.shape[1], series.size
-        total = np.zeros((count, size, count, size), np.result_type(materials, self.projector))
-        for contrast, filling in zip(materials[1:] - materials[0], self.fillings[series], strict=True):
-            total += contrast[:, None, :, None] * filling[:, None]
-        total[:, np.arange(size), :, np.arange(size)] += materials[0]
-        return total.reshape(count * size, count * size)
+        """[C] for `materials` (..., 1 + R, f, f), the host's first, that act on f fields; (..., f m, f m)."""
+        host, size = materials[..., 0, :, None, :, None], materials.shape[-1] * series.size
+        total = np.asarray(host * np.eye(series.size)[:, None], np.result_type(materials, self.projector))
+        for region, filling in enumerate(self.fillings[series], 1):
+            total += (materials[..., region, :, None, :, None] - host) * filling[:, None]
+        return total.reshape(*materials.shape[:-3], size, size)
 
     def tangential(self, materials: np.ndarray, turned: bool = False) -> np.ndarray:
-        """C_t (f n, f n) for the fields, or if `turned` for the fields × ẑ, whose projector is 1 - N."""
-        count, size, inverses = materials.shape[1], self.basis.size, np.linalg.inv(materials)
-        projector = np.eye(size) - self.projector if turned else self.projector
-        total = np.zeros((count, size, count, size), np.result_type(materials, projector))
+        """C_t (..., f n, f n) for the fields, or if `turned` for the fields × ẑ, whose projector is 1 - N."""
+        batch, count, size = materials.shape[:-3], materials.shape[-1], self.basis.size
+        projector, inverses = np.eye(size) - self.projector if turned else self.projector, np.linalg.inv(materials)
+        total = np.zeros((*batch, count, size, count, size), np.result_type(materials, projector))
         plain = {series: self.laurent(series, materials) for series in dict.fromkeys(self.basis.components)}
         halves = {series: (plain[series] - np.linalg.inv(self.laurent(series, inverses))) / 2 for series in plain}
         for series, part in zip(self.basis.components, self.basis.parts, strict=True):
             half, own = halves[series], series.size
-            total[:, part, :, part] += plain[series].reshape(count, own, count, own)
-            left = right = (half.reshape(count**2 * own, own) @ projector[part]).reshape(count, own, count, size)
+            rows, shape = (*batch, count**2 * own, own), (*batch, count, own, count, size)
+            total[..., part, :, part] += plain[series].reshape(*batch, count, own, count, own)
+            left = right = (half.reshape(rows) @ projector[part]).reshape(shape)
             if np.iscomplexobj(materials):
-                right = (half.conj().T.reshape(count**2 * own, own) @ projector[part]).reshape(left.shape)
-            total[:, part] -= left
-            total[:, :, :, part] -= right.conj().transpose(2, 3, 0, 1)
-        return total.reshape(count * size, count * size)
+                right = (half.conj().mT.reshape(rows) @ projector[part]).reshape(shape)
+            total[..., part, :, :] -= left
+            total[..., part] -= right.conj().swapaxes(-4, -2).swapaxes(-3, -1)
+        return total.reshape(*batch, count * size, count * size)
+
+    def achiral(self, epsilon: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, ...]:
+        """ε_t, μ_t and the inverses of [ε] and [μ], for constants (..., 1 + R)."""
+        found = []
+        for values, series, turned in ((epsilon, self.basis.polar, False), (mu, self.basis.axial, True)):
+            values, host = values[..., None, None], values[..., :1, None]
+            if (values[..., 0] == host).all():
+                found.append((host * np.eye(self.basis.size), np.eye(series.size) / host))
+            else:
+                found.append((self.tangential(values, turned), np.linalg.inv(self.laurent(series, values))))
+        return found[0][0], found[1][0], found[0][1], found[1][1]
 
 
 def contrasts(extrusion: Extrusion) -> np.ndarray:

@@ -8,6 +8,7 @@ e ± Z u, going up and down, of a medium with the impedance Z and cos θ = 1. A 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metasweep_solver.layers._q_matrices import QMatrices, coupled
 
@@ -28,7 +29,10 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class AchiralModes:
-    """∂e/∂z = i `a` u and ∂u/∂z = i `b` e. A mode has e = w exp(±iβz) and u = ±(v / β) exp(±iβz), with v = b w."""
+    """∂e/∂z = i `a` u and ∂u/∂z = i `b` e. A mode has e = w exp(±iβz) and u = ±(v / β) exp(±iβz), with v = b w.
+
+    For `of` and `scattering`, all may have a first axis for several points.
+    """
 
     a: np.ndarray
     b: np.ndarray
@@ -40,7 +44,9 @@ class AchiralModes:
     def of(cls, a: np.ndarray, b: np.ndarray) -> "AchiralModes":
         squares, w = np.linalg.eig(a @ b)
         beta = np.sqrt(squares + 0j)
-        return cls(a, b, np.where(beta.imag < 0, -beta, beta), w, b @ w)
+        # Whether w is real depends on the other points, and the round-off should not.
+        v = b @ w if w.ndim == 2 else b @ w.astype(complex)
+        return cls(a, b, np.where(beta.imag < 0, -beta, beta), w, v)
 
     def generator(self) -> np.ndarray:
         """∂/∂z of (e, u); (2n, 2n)."""
@@ -53,15 +59,15 @@ class AchiralModes:
             [self.v * (up / self.beta), self.v * (-down / self.beta)]
         )
 
-    def scattering(self, thickness: float, impedance: complex) -> tuple[np.ndarray, np.ndarray]:
+    def scattering(self, thickness: ArrayLike, impedance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The reflection and transmission matrices, the same from both sides, by fields that are even and odd in z."""
-        change = np.expm1(1j * self.beta * thickness)
-        electric = np.stack([self.w * (2 + change), self.w * (self.beta * change)])
-        arriving = electric - self.v * (impedance * np.stack([change / self.beta, 2 + change]))[:, None]
+        thickness, impedance = (np.asarray(each)[..., None, None] for each in (thickness, impedance))
+        beta = self.beta[..., None, :]
+        change = np.expm1(1j * beta * thickness)
+        electric = self.w * np.stack([2 + change, beta * change])
+        arriving = electric - self.v * (impedance * np.stack([change / beta, 2 + change]))
         even, odd = np.linalg.solve(arriving.mT, electric.mT).mT
-        reflection = even + odd
-        reflection[np.diag_indices(len(even))] -= 1
-        return reflection, even - odd
+        return even + odd - np.eye(beta.shape[-1]), even - odd
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +96,8 @@ def achiral_modes(
 ) -> AchiralModes:
     """From the tangential matrices (n, n), and the inverses of those along z: a = μ_t - q ε⁻¹ qᵀ, and b likewise."""
     gradient, rotation = derivatives.gradient, derivatives.rotation
-    a = mu_t - gradient @ over_epsilon @ gradient.conj().T
-    return AchiralModes.of(a, epsilon_t - rotation @ over_mu @ rotation.conj().T)
+    a = mu_t - gradient @ over_epsilon @ gradient.conj().mT
+    return AchiralModes.of(a, epsilon_t - rotation @ over_mu @ rotation.conj().mT)
 
 
 def chiral_modes(
@@ -121,9 +127,13 @@ def at_ports(
     return np.stack([np.vstack([low_up, top_down]), np.vstack([top_up, low_down])])
 
 
+def at_cut_off(modes: Modes) -> np.ndarray:
+    return np.abs(modes.beta).min(axis=-1) ** 2 < _AT_CUT_OFF
+
+
 def scattering(modes: Modes, thickness: float, impedance: complex) -> QMatrices:
     """The Q-matrices (n, n) between the ports, for their waves' tangential E. Equal ones are one array."""
-    if (np.abs(modes.beta) ** 2 < _AT_CUT_OFF).any():
+    if at_cut_off(modes):
         return _by_doubling(modes, thickness, impedance)
     if isinstance(modes, AchiralModes):
         reflection, transmission = modes.scattering(thickness, impedance)

@@ -15,12 +15,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from metasweep_solver._batches import distinct
+from metasweep_solver._batches import distinct, groups
 from metasweep_solver._multilayer import Multilayer
 from metasweep_solver.layers._plane_waves import Orders
 from metasweep_solver.layers._q_matrices import QMatrices
 from metasweep_solver.layers.patterned._factorization import Geometry, contrasts, geometry
-from metasweep_solver.layers.patterned._modes import Derivatives, Modes, achiral_modes, chiral_modes, scattering
+from metasweep_solver.layers.patterned._modes import (
+    Derivatives,
+    Modes,
+    achiral_modes,
+    at_cut_off,
+    chiral_modes,
+    scattering,
+)
 from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.structure._probes import mismatch, outlines
 from metasweep_solver.structure._problem import arrays_of, take
@@ -34,6 +41,9 @@ _KEPT_BYTES = 2**28
 _KEPT_PIECES = 5
 
 _ROUNDING = 2e-14
+
+# Up to this many orders in a sector, a point's algebra is quicker than its calls, so points are solved together.
+_FEW_ORDERS = 30
 
 
 class Shelf:
@@ -133,14 +143,7 @@ class Pieces:
             if kappa.any():
                 both = np.array([[epsilon, kappa], [kappa, mu]]).T
                 return shape.tangential(both), np.linalg.inv(shape.laurent(basis.polar, both))
-            found = []
-            for values, series, turned in ((epsilon, basis.polar, False), (mu, basis.axial, True)):
-                if (values == values[0]).all():
-                    found.append((values[0] * np.eye(basis.size), np.eye(series.size) / values[0]))
-                else:
-                    values = values[:, None, None]
-                    found.append((shape.tangential(values, turned), np.linalg.inv(shape.laurent(series, values))))
-            return found[0][0], found[1][0], found[0][1], found[1][1]
+            return shape.achiral(epsilon, mu)
 
         return self._get("materials", p, compute, self._media)
 
@@ -172,17 +175,35 @@ class Pieces:
         found = {name: light.to_helicities @ (light.conjugate @ block.T).T for name, block in different.items()}
         return [found[id(block)].reshape(shape) for block in blocks]
 
+    def _together(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of achiral points with one geometry and direction, those that have no mode at its cut-off, and their
+        `_in_helicities` (4, P, G, 2, G, 2)."""
+        shape, (first, member) = self.geometry(points[0]), distinct([self._waves[points]])
+        light, k0 = self.light(points[0], shape.basis), self._extrusion.k0[points]
+        kinds, kind = distinct([media := self._media[points[first]]])
+        epsilon, mu, _ = (media if media.imag.any() else media.real)[kinds].swapaxes(0, 1)
+        derivatives = Derivatives(*(each / k0[first, None, None] for each in vars(light.derivatives).values()))
+        modes = take(achiral_modes(derivatives, *take(shape.achiral(epsilon, mu), kind)), member)
+        modes, points, k0 = take((modes, points, k0), np.flatnonzero(~at_cut_off(modes)))
+        found = np.array(modes.scattering(k0 * self._extrusion.thickness[points], self.impedance[points]))
+        found = light.to_helicities.toarray() @ found @ light.conjugate.toarray().T
+        return points, found.reshape(2, len(points), *(len(self._splitting.labels), 2) * 2)[[1, 0, 0, 1]]
+
     def q_matrices(self) -> QMatrices:
         """Those of all points between two ports. What the sector forbids is absorbed."""
-        size, count = len(self._shapes), len(self._splitting.labels)
-        up_up, up_down, down_up, down_down = blocks = np.empty((4, size, count, 2, count, 2), complex)
-        for p in range(size):
-            found = self._get("q", p, functools.partial(self._in_helicities, p), self._waves, self._extrusion.thickness)
-            # Going down, the helicity s has the tangential E of minus the helicity -s going up.
-            up_up[p], down_down[p] = found[0], found[3][:, ::-1, :, ::-1]
-            np.negative(found[1][..., ::-1], out=up_down[p])
-            np.negative(found[2][:, ::-1], out=down_up[p])
-        return QMatrices(*blocks.reshape(4, size, 2 * count, 2 * count))
+        size, count, media = len(self._shapes), len(self._splitting.labels), self._media
+        blocks, alone = np.empty((4, size, count, 2, count, 2), complex), np.ones(size, bool)
+        kinds = [media[:, 2].any(axis=1), media.imag.any(axis=(1, 2)), (media == media[:, :, :1]).all(axis=2)]
+        for points in groups([self._shapes, self._directions, *kinds]) if count <= _FEW_ORDERS else ():
+            if not media[points[0], 2].any():
+                done, values = self._together(points)
+                blocks[:, done], alone[done] = values, False
+        for p in np.flatnonzero(alone).tolist():
+            compute = functools.partial(self._in_helicities, p)
+            blocks[:, p] = self._get("q", p, compute, self._waves, self._extrusion.thickness)
+        # Going down, the helicity s has the tangential E of minus the helicity -s going up.
+        turned = blocks[0], -blocks[1][..., ::-1], -blocks[2][:, :, ::-1], blocks[3][:, :, ::-1, :, ::-1]
+        return QMatrices(*(each.reshape(size, 2 * count, 2 * count) for each in turned))
 
 
 def port(cos: np.ndarray) -> QMatrices:

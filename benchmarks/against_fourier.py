@@ -36,6 +36,7 @@ PEER_ENVIRONMENT = measure.ENVIRONMENT | measure.ONE_THREAD | {"XLA_FLAGS": "--x
 
 WORKLOADS = {
     "pillars": ("A library of pillars", measure.WORKLOADS / "pillars.toml"),
+    "resonant": ("The same through sharp resonances", measure.WORKLOADS / "resonant_pillars.toml"),
     "l-shapes": ("Oblique L-shapes", measure.WORKLOADS / "l_shapes.toml"),
     "solar-cell": ("The solar cell", measure.SOLAR_CELL),
 }

@@ -187,8 +187,11 @@ def warm_row(folder: Path, scale: float) -> list[str]:
 
     with warnings.catch_warnings(action="ignore", category=metasweep.AccuracyWarning):
         single = timed(one)[1].reflectance
-        each, result = timed(large)
-        warm = statistics.median(timed(one)[0] for _ in range(200))
+        rounds = []
+        for _ in range(5):  # They take turns, so that a drift in the machine's speed falls on both.
+            each, result = timed(large)
+            rounds.append((each, statistics.median(timed(one)[0] for _ in range(200))))
+    each, warm = np.mean(rounds, axis=0)
     same = result.reflectance.sel({name: single[name] for name in ("wavelength", "size", "cell")})
     if not np.abs(single.values - same.values).max() < 1e-12:
         sys.exit("one point alone differs from the same point in a large study")

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import json
 from collections.abc import Mapping
 
@@ -22,6 +23,7 @@ from metasweep._version import VERSION
 # The search for one possible point looks at this many, a few at a time, and gives up after the last.
 _SEARCHED = (64, 4096, 2_000_000)
 _AT_A_TIME = 2**16
+_FEW = 16
 
 
 class Job:
@@ -105,7 +107,8 @@ class Job:
         region = self.layout.region(block)
         shape = tuple(along.stop - along.start for along in region)
         if wanted is None or wanted.all():
-            found = self._compute(self.study.problem(region), self.study.numerics(region), memo)
+            posed = self._whole if self.study.points <= _FEW and self.layout.blocks == 1 else self._posed(region)
+            found = self._compute(*posed, memo)
             arrays = {name: values.reshape(shape + values.shape[1:]) for name, values in found.arrays.items()}
             return BlockResult(arrays, found.failures)
         arrays = self._blank(shape)
@@ -116,6 +119,14 @@ class Job:
         for name, values in found.arrays.items():
             arrays[name][wanted] = values
         return BlockResult(arrays, found.failures)
+
+    def _posed(self, region: tuple[slice, ...]) -> tuple[kernel.Problem, Truncation]:
+        return self.study.problem(region), self.study.numerics(region)
+
+    @functools.cached_property
+    def _whole(self) -> tuple[kernel.Problem, Truncation]:
+        """Kept, as a small job may be computed again and again."""
+        return self._posed(self.layout.region(0))
 
     def compute_at(self, flat_indices: np.ndarray, memo: kernel.Memo) -> BlockResult:
         """The variables at any points of the grid, which are their first axis."""

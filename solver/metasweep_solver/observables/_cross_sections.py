@@ -22,9 +22,3 @@ def multipole_cross_sections(matrices: np.ndarray, host: Medium, k0: np.ndarray)
     extinction = -np.einsum("pts,pstii->psti", mixing, radiated).real
     scattering = (np.abs(radiated) ** 2).sum(axis=-1)
     return 4 * np.pi * np.add.reduceat(extinction, starts, -1), 4 * np.pi * np.add.reduceat(scattering, starts, -1)
-
-
-def mean_cross_sections(matrices: np.ndarray, host: Medium, k0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """σ_ext(s) = -4π Re tr T_ss / k_s² and σ_sca(s) = 4π Σ_s' ‖T_s's‖² / k_s'², for the incident s; each (P, 2)."""
-    extinction, scattering = multipole_cross_sections(matrices, host, k0)
-    return extinction.sum(axis=(2, 3)), scattering.sum(axis=(2, 3))

@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from metasweep_solver.observables._cross_sections import mean_cross_sections
+from metasweep_solver.observables._cross_sections import multipole_cross_sections
 from metasweep_solver.particles._mie import mie_coefficients
 from metasweep_solver.particles._tmatrices import isolated_tmatrices
 from metasweep_solver.structure._media import wavenumbers
@@ -28,6 +28,10 @@ def tmatrix(shape, host, lmax, rotation=(0, 0, 0)):
         Particle(shape, np.zeros((1, 3)), np.array([rotation], float)), host, K0, lmax
     )
     return matrices[0], errors[0]
+
+
+def mean_cross_sections(*particle):
+    return [each.sum(axis=(2, 3)) for each in multipole_cross_sections(*particle)]
 
 
 def unitarity_defect(matrix, host):

@@ -24,7 +24,7 @@ POINTS = {
     "examples/quickstart": 213,
     "examples/solar_cell": 243_006,
     "examples/solar_cell_angles": 433_080,
-    "examples/solar_cell_design": 9,
+    "examples/solar_cell_design": 23,
     "examples/solar_cell_flat": 18_045,
 }
 

@@ -48,8 +48,9 @@ class SpotCheck:
         if self.difference <= self.tolerance:
             return []
         unsure = f", itself uncertain by {self.uncertainty:.1g}," if self.uncertainty > self.tolerance else ""
+        verb = "miss" if " and " in self.pinned else "misses"
         return [
-            f"the pinned {self.pinned} misses the tolerance of {self.tolerance:g}: in a spot check of "
+            f"the pinned {self.pinned} {verb} the tolerance of {self.tolerance:g}: in a spot check of "
             f"{count_text(self.points, 'point')}, a finer truncation{unsure} changes R or T by up to "
             f"{self.difference:.2g}{self.where}. Neither `status` nor `error_estimate` shows this error; "
             "omit what is pinned, or set spot_check = false in [numerics]"

@@ -12,6 +12,7 @@ from distributed import Client, Future, KilledWorker
 
 from metasweep._cache.cache_folder import CacheFolder
 from metasweep._cache.memo import MemoryMemo
+from metasweep._cluster.allocator import keep_freed_memory
 from metasweep._cluster.dispatch import check_versions
 from metasweep._cluster.pool import PathLike, Pool
 from metasweep._cluster.pools import open_pool
@@ -106,6 +107,7 @@ def _same(job: Job) -> Job:
 
 def _compute(job: Job, block: int | None, cache: CacheFolder | None) -> BlockResult | SpotCheck | None:
     """A worker's task: a block, or else the spot check."""
+    keep_freed_memory()
     engine = InProcess(cache)
     return engine.spot_check(job) if block is None else engine.block(job, block)
 

@@ -193,7 +193,11 @@ class Pieces:
         """Those of all points between two ports. What the sector forbids is absorbed."""
         size, count, media = len(self._shapes), len(self._splitting.labels), self._media
         blocks, alone = np.empty((4, size, count, 2, count, 2), complex), np.ones(size, bool)
-        kinds = [media[:, 2].any(axis=1), media.imag.any(axis=(1, 2)), (media == media[:, :, :1]).all(axis=2)]
+        kinds: list[Any] = [
+            media[:, 2].any(axis=1),
+            media.imag.any(axis=(1, 2)),
+            (media == media[:, :, :1]).all(axis=2),
+        ]
         for points in groups([self._shapes, self._directions, *kinds]) if count <= _FEW_ORDERS else ():
             if not media[points[0], 2].any():
                 done, values = self._together(points)

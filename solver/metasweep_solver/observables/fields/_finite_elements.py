@@ -70,7 +70,7 @@ class ScatteredField:
 
     def _holders(self, places: np.ndarray) -> np.ndarray:
         """The element of each place. Between a chord and its arc, that is the one across the chord."""
-        elements = self._tree.nearest(shapely.points(places))
+        elements = np.asarray(self._tree.nearest(shapely.points(places)))
         if self._space.mesh.arcs:
             x, y = self._in_triangle(elements, places).T
             beyond = np.column_stack([y, x, 1 - x - y])
@@ -79,7 +79,7 @@ class ScatteredField:
                 for side in sides:
                     holders.setdefault(tuple(side), []).append(element)
             for row in np.flatnonzero(beyond.min(axis=1) < -1e-12):
-                side = self._triangles[elements[row], SIDES[beyond[row].argmin()]]
+                side = self._triangles[elements[row], list(SIDES[beyond[row].argmin()])]
                 elements[row] = next((each for each in holders[tuple(side)] if each != elements[row]), elements[row])
         return elements
 

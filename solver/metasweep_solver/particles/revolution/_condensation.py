@@ -28,8 +28,9 @@ class Fronts:
         # A front follows its parts directly, and their rims wait for it on the other of two stacks.
         order, pending = list[tuple[int, int]](), [(len(patches) - 1, 0)]
         while pending:
-            order.insert(0, (patch := pending.pop()))
-            pending += [(part, 1 - patch[1]) for part in patches[patch[0]][2] if patch[0] >= count]
+            patch, stack = pending.pop()
+            order.insert(0, (patch, stack))
+            pending += [(part, 1 - stack) for part in patches[patch][2] if patch >= count]
         self._row_of = row_of = np.argsort([patch for patch, _ in order])
         self._table, unknowns = np.full((len(order), 7), -1), list[int]()
         for row, (patch, stack) in enumerate(order):
@@ -114,7 +115,7 @@ def _patches(numbers: np.ndarray) -> list[tuple[list[int], list[int], tuple[int,
 
 
 @inner
-def _row(top: np.ndarray, low: np.ndarray, i: int) -> np.ndarray:
+def _row(top: np.ndarray, low: np.ndarray, i: np.int64) -> np.ndarray:
     return top[0, i] if i < top.shape[1] else low[0, i - top.shape[1]]
 
 

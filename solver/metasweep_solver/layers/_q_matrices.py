@@ -20,6 +20,9 @@ _ROUNDING = 1e-13
 # Smaller matrices are doubled quicker than they are factored.
 _FEWEST_TO_THIN = 16
 
+# A wave that has decayed to this in a block is dropped, which changes a crystal's reflectance by under a tenth as much.
+_DECAYED = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class QMatrices:
@@ -174,7 +177,7 @@ def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> 
 
 
 def _through_few_channels(block: QMatrices, count: int) -> list[QMatrices] | None:
-    """`count` ≥ 2 copies of a block so thick that all but a few waves decay to round-off in it; otherwise None.
+    """`count` ≥ 2 copies of a block so thick that all but a few waves decay in it; otherwise None.
 
     Its transmission matrices are then products of two thin ones, and the block is a way into those few channels and
     a way out of them. The way out of one copy and into the next has small Q-matrices, and it is what is repeated.
@@ -182,7 +185,9 @@ def _through_few_channels(block: QMatrices, count: int) -> list[QMatrices] | Non
     size = block.up_up.shape[-1]
     if block.up_up.ndim != 3 or size < _FEWEST_TO_THIN or block.up_down is None or block.down_up is None:
         return None
-    if not ((sinking := thin_factors(block.down_down, size // 2)) and (rising := thin_factors(block.up_up, size // 2))):
+    if not (sinking := thin_factors(block.down_down, size // 2, _DECAYED)):
+        return None
+    if not (rising := thin_factors(block.up_up, size // 2, _DECAYED)):
         return None
     # As many channels each way, of which the spare ones carry nothing.
     rank = max(sinking[2], rising[2])

@@ -7,18 +7,17 @@ from metasweep_solver.linalg._lanes import WIDTH, add_multiple, filled, load, ma
 from metasweep_solver.linalg._products import aligned, padded
 from metasweep_solver.linalg._scalars import reciprocal
 
-# What is dropped, as the largest sum over a row: this share of the matrix's own, and never more than this.
-# It changes a crystal's reflectance by under a tenth as much.
-_ROUND_OFF = 1e-12
 
-
-def thin_factors(matrices: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, int] | None:
+def thin_factors(matrices: np.ndarray, most: int, dropped: float = 1e-15) -> tuple[np.ndarray, np.ndarray, int] | None:
     """(P, n, `most`) and (P, `most`, n) whose products are the `matrices` (P, n, n), and the rank from which on they
-    hold zeros; or None if `most` is too few."""
+    hold zeros; or None if `most` is too few.
+
+    What is `dropped` is the largest sum over a row: that share of the matrix's own, and never more than that.
+    """
     points, size = matrices.shape[:2]
     left, right = np.empty((2, points, most, padded(size)), complex)
     rank = np.ones(1, np.int64)
-    _factor(matrices, left, right, rank)
+    _factor(matrices, dropped, left, right, rank)
     return None if rank[0] > most else (left[:, :, :size].mT, right[:, :, :size], int(rank[0]))
 
 
@@ -33,8 +32,8 @@ def _subtract(rest: np.ndarray, i: int, factor: complex, row: np.ndarray) -> flo
     return summed(weight).real
 
 
-@compiled("c16[:, :, ::1]", fills="c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
-def _factor(matrices: np.ndarray, left: np.ndarray, right: np.ndarray, rank: np.ndarray) -> None:
+@compiled("c16[:, :, ::1], f8", fills="c16[:, :, ::1], c16[:, :, ::1], i8[::1]")
+def _factor(matrices: np.ndarray, dropped: float, left: np.ndarray, right: np.ndarray, rank: np.ndarray) -> None:
     """A row is left alone once it is light enough to be dropped."""
     size, (_, most, width) = matrices.shape[1], left.shape
     rest, pivot_row, weights = aligned((size, width)), aligned((1, width)), np.empty(size)
@@ -44,7 +43,7 @@ def _factor(matrices: np.ndarray, left: np.ndarray, right: np.ndarray, rank: np.
             for j in range(size):
                 rest[i, j] = matrices[p, i, j]
             weights[i] = _subtract(rest, i, 0j, pivot_row)
-        allowed = max(_ROUND_OFF * min(weights.max(), 1.0), 1e-140)
+        allowed = max(dropped * min(weights.max(), 1.0), 1e-140)
         for step in range(most + 1):
             row, column, largest = weights.argmax(), 0, 0.0
             if weights[row] <= allowed:

@@ -63,7 +63,7 @@ def test_fields_around_a_ring_are_those_of_the_fourier_modal_method():
     places = [[0, 0, -40], [20, 10, 5], [95, 0, -40], [0, 95, -100], [200, 30, -60], [60, 60, 25]]
     first, second = (
         fields(array_study(film("air", 80, ring) | {"method": method}, numerics=FREE | {"g_max": g_max}), places)
-        for method, g_max in (("multipole", None), ("fourier", 0.2))
+        for method, g_max in (("multipole", None), ("fourier", 0.27))
     )
     np.testing.assert_allclose(np.array([first.E, first.H]), np.array([second.E, second.H]), atol=0.015)
 

@@ -44,7 +44,8 @@ def pieces_around(stack: Stack, depths: np.ndarray, reach: float) -> list[Piece]
         spans.append((len(parts), len(parts := parts + piece.parts)))
     up, down = illuminate(parts, stack.incident(), multilayer.from_below)
     shape = (-1, 2, stack.sector.incident.shape[1])
-    planes = [Plane(rising.reshape(shape), sinking.reshape(shape)) for rising, sinking in zip(up, down, strict=True)]
+    # Within the copies that are not written out, there may be fewer waves than orders.
+    planes = {i: Plane(up[i].reshape(shape), down[i].reshape(shape)) for span in spans for i in span}
     return [
         dataclasses.replace(piece, top=planes[first], bottom=planes[last])
         for piece, (first, last) in zip(pieces, spans, strict=True)

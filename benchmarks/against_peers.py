@@ -166,7 +166,7 @@ def converged_row(folder: Path, scale: float) -> list[str]:
     difference = np.nanmedian(abs(own.reflectance - pinned.reflectance))
     if not difference < 0.02:
         sys.exit(f"the converged solar cell differs from the pinned one by {difference:.1e} in R at its median point")
-    flagged, error = float((own.status != 0).mean()), np.nanmedian(own.error_estimate)
+    flagged, error = float((own.status != 1).mean()), np.nanmedian(own.error_estimate)
     print(
         f"  {flagged:.2%} flagged; medians: error estimate {error:.1e}, difference from the pinned R {difference:.1e}"
     )

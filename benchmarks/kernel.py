@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from metasweep._cluster.allocator import keep_freed_memory
 from metasweep._compute.job import Job
 from metasweep_solver import forgetful
-from metasweep_solver.layers import _multiple_scattering, _q_matrices
+from metasweep_solver.layers import _multiple_scattering, _q_matrices, _repeats
 from metasweep_solver.linalg import _linear
 
 STUDIES = {"Normal": "solar_cell", "Oblique": "oblique", "CD map": "cd_map", "Crystal": "crystal"}
@@ -32,7 +32,7 @@ STEPS = {
     "Plane waves": ["fill"],
     "Films": ["film_matrices"],
     "Linear system": ["scatter"],
-    "Coupling layers": ["coupled", "thin_factors"],
+    "Coupling layers": ["coupled", "doubled_with_inversion", "thin_factors"],
 }
 
 
@@ -46,6 +46,7 @@ WITH_OPENBLAS = (
     (_multiple_scattering, "SMALL", 0),
     (_linear, "SMALL", 0),
     (_q_matrices, "FEW_WAVES", 0),
+    (_repeats, "FEW_WAVES", 0),
 )
 
 

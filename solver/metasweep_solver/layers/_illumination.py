@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product, transparent
+from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product
 
 Planes = tuple[list[np.ndarray], list[np.ndarray]]
 
@@ -26,25 +26,32 @@ class SheetMatrices(QMatrices):
 
     @functools.cached_property
     def _dense(self) -> QMatrices:
-        clear = transparent(np.ones((len(self.emitted), self.emitted.shape[1] // 4)))
-        return self.between(clear, clear)
+        through = np.broadcast_to(np.eye(2), (len(self.emitted), self.emitted.shape[1] // 4, 2, 2))
+        return _multiplied_out(self.emitted, self.multipoles, through, through)
 
     def between(self, above: QMatrices, below: QMatrices) -> QMatrices:
         """Coupled to two films that reflect nothing, which only scale the factors U and M."""
-        rising, sinking = np.split(self.emitted, 2, axis=1)
-        from_below, from_above = np.split(self.multipoles, 2, axis=2)
-        rising, sinking = product(above.up_up, rising), product(below.down_down, sinking)
-        from_below, from_above = product(from_below, below.up_up), product(from_above, above.down_down)
-        up_up, down_down = rising @ from_below, sinking @ from_above
-        for total, first, second in ((up_up, above.up_up, below.up_up), (down_down, below.down_down, above.down_down)):
-            blocks = total.reshape(len(total), *first.shape[1:3], *first.shape[1:3])
-            np.einsum("pgagb->pgab", blocks)[...] += product(first, second)
-        return QMatrices(up_up, rising @ from_above, sinking @ from_below, down_down)
+        leaving, entering = (
+            np.concatenate([first.up_up, second.down_down], axis=1)
+            for first, second in ((above, below), (below, above))
+        )
+        emitted, multipoles = product(self.emitted.mT, leaving.mT).mT, product(self.multipoles, entering)
+        through = product(above.up_up, below.up_up), product(below.down_down, above.down_down)
+        return _multiplied_out(emitted, multipoles, *through)
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in ("up_up", "up_down", "down_up", "down_down"):
             raise AttributeError(name)
         return getattr(self._dense, name)
+
+
+def _multiplied_out(emitted: np.ndarray, multipoles: np.ndarray, up: np.ndarray, down: np.ndarray) -> QMatrices:
+    """U M, and the waves that pass `up` and `down` (P, G, 2, 2) unscattered."""
+    (rising, sinking), (from_below, from_above) = np.split(emitted, 2, axis=1), np.split(multipoles, 2, axis=2)
+    up_up, down_down = rising @ from_below, sinking @ from_above
+    for total, through in ((up_up, up), (down_down, down)):
+        np.einsum("pgagb->pgab", total.reshape(len(total), *up.shape[1:3], *up.shape[1:3]))[...] += through
+    return QMatrices(up_up, rising @ from_above, sinking @ from_below, down_down)
 
 
 def illuminate(parts: list[QMatrices], incident: np.ndarray, from_below: bool) -> Planes:

@@ -1,4 +1,4 @@
-"""Q-matrices and their algebra: coupling two layers, doubling, and the amplitudes between layers.
+"""Q-matrices and their algebra: coupling two layers, and the amplitudes between layers.
 
 A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps the orders apart, as films do; or
 None if it is zero. Amplitudes are (P, 2G, r). Between the parts of a repeated block there may be fewer waves than 2G.
@@ -11,17 +11,8 @@ import numpy as np
 from metasweep_solver._compiled import compiled
 from metasweep_solver.layers._dense_layers import FEW_WAVES, Blocks, coupled_densely
 from metasweep_solver.linalg._linear import solve
-from metasweep_solver.linalg._low_rank import thin_factors
 
 Matrix = np.ndarray | None
-
-_ROUNDING = 1e-13
-
-# Smaller matrices are doubled quicker than they are factored.
-_FEWEST_TO_THIN = 16
-
-# A wave that has decayed to this in a block is dropped, which changes a crystal's reflectance by under a tenth as much.
-_DECAYED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,65 +128,17 @@ def coupled(above: QMatrices, below: QMatrices, glide: np.ndarray | None = None)
     up_down = _either(above.up_down, _through(above.up_up, _through(below.up_down, from_top)))
     down_down = product(below.down_down, from_top)
     if glide is not None and up_down is not None:
-        return QMatrices(_upside_down(down_down, glide), up_down, _upside_down(up_down, glide), down_down)
+        return QMatrices(upside_down(down_down, glide), up_down, upside_down(up_down, glide), down_down)
     from_bottom = rest[0] if rest else None
     up_up = product(above.up_up, _plus(below.up_up, _through(below.up_down, from_bottom)))
     return QMatrices(up_up, up_down, _either(below.down_up, _through(below.down_down, from_bottom)), down_down)
 
 
-def _upside_down(matrix: np.ndarray, glide: np.ndarray) -> np.ndarray:
+def upside_down(matrix: np.ndarray, glide: np.ndarray) -> np.ndarray:
     """A dense matrix after a mirror in z, which exchanges the helicities, and a shift with phases `glide` (P, G)."""
     points, orders = glide.shape
     factors = (glide[:, :, None] * glide[:, None, :])[:, :, None, :, None]
     return (matrix.reshape(points, orders, 2, orders, 2)[:, :, ::-1, :, ::-1] * factors).reshape(matrix.shape)
-
-
-def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
-    """Whether a dense layer looks the same from below, but for a shift of half a lattice vector or none."""
-    if layer.up_up.ndim != 3 or layer.up_down is None or layer.down_up is None or np.abs(glide.imag).max() > _ROUNDING:
-        return False
-    return all(
-        np.abs(_upside_down(dense(first), glide) - dense(second)).max() < _ROUNDING
-        for first, second in ((layer.down_down, layer.up_up), (layer.up_down, layer.down_up))
-    )
-
-
-def repeated(layer: QMatrices, count: int, phases: np.ndarray | None = None) -> list[QMatrices]:
-    """`count` copies by doubling, as a few parts that are left to couple: the last steps are often cheaper so.
-
-    `phases` (P, G) are those of the shift with which the layer ends.
-    """
-    glide = phases.real if phases is not None and count > 3 and _has_glide(layer, phases) else None
-    power, odd = layer, list[QMatrices]()
-    while count > 3:
-        if power is not layer and (parts := _through_few_channels(power, count)):
-            return odd + parts
-        if count % 2:
-            odd = [coupled(odd[0], power, glide) if odd else power]
-        power, count = coupled(power, power, glide), count // 2
-    return odd + [power] * count
-
-
-def _through_few_channels(block: QMatrices, count: int) -> list[QMatrices] | None:
-    """`count` ≥ 2 copies of a block so thick that all but a few waves decay in it; otherwise None.
-
-    Its transmission matrices are then products of two thin ones, and the block is a way into those few channels and
-    a way out of them. The way out of one copy and into the next has small Q-matrices, and it is what is repeated.
-    """
-    size = block.up_up.shape[-1]
-    if block.up_up.ndim != 3 or size < _FEWEST_TO_THIN or block.up_down is None or block.down_up is None:
-        return None
-    if not (sinking := thin_factors(block.down_down, size // 2, _DECAYED)):
-        return None
-    if not (rising := thin_factors(block.up_up, size // 2, _DECAYED)):
-        return None
-    # As many channels each way, of which the spare ones carry nothing.
-    rank = max(sinking[2], rising[2])
-    out_of_bottom, out_of_top = (factors[0][:, :, :rank] for factors in (sinking, rising))
-    into_top, into_bottom = (factors[1][:, :rank] for factors in (sinking, rising))
-    way_in = QMatrices(out_of_top, dense(block.up_down), None, into_top)
-    way_out = QMatrices(into_bottom, None, dense(block.down_up), out_of_bottom)
-    return [way_in, *repeated(coupled(way_out, way_in), count - 1), way_out]
 
 
 def amplitudes_between(layers: list[QMatrices], incident: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -13,8 +13,9 @@ from metasweep_solver.layers._films import film_matrices
 from metasweep_solver.layers._illumination import SheetMatrices, illuminate
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
-from metasweep_solver.layers._q_matrices import QMatrices, coupled, repeated, transparent
-from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, port
+from metasweep_solver.layers._q_matrices import QMatrices, coupled, transparent
+from metasweep_solver.layers._repeats import repeated
+from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, ports
 from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.symmetry._sectors import Sector, Splitting
 from metasweep_solver.waves._grazing import grazes
@@ -91,11 +92,11 @@ class Stack:
             elif isinstance(item, Extrusion):
                 # Extrusions that follow each other share a port.
                 opens, closes = (not (0 <= j < len(items) and isinstance(items[j], Extrusion)) for j in (i - 1, i + 1))
-                entrance = port(self.batch.orders.basis(self.batch.multilayer, item.host))
-                parts += [entrance] * opens + [self.pieces(item).q_matrices()] + [entrance.flipped()] * closes
+                way_in, way_out = ports(self.batch.orders.basis(self.batch.multilayer, item.host))
+                parts += [way_in] * opens + [self.pieces(item).q_matrices()] + [way_out] * closes
             elif isinstance(item, Block):
                 count = int(item.count[0])
-                parts += repeated(self.period(item), count, self._phases(item.shift))
+                parts += repeated(self.period(item), count, self._phases(item.shift), self._norms(item))
                 parts += self.moved(-count * item.shift)
         return _joined(parts)
 
@@ -108,6 +109,15 @@ class Stack:
 
     def _phases(self, shift: np.ndarray) -> np.ndarray:
         return np.exp(1j * np.einsum("pgx,px->pg", self.batch.orders.g, shift))
+
+    def _norms(self, block: Block) -> np.ndarray:
+        """cos θ of each wave, and its phase for an inversion through the centroid of a block's particles; (P, 2G)."""
+        batch, seam = self.batch, block.items[0]
+        assert isinstance(seam, int)
+        sites = [item.positions[:, :, :2] for item in block.items if isinstance(item, Sheet)]
+        centroid = np.concatenate(sites, axis=1).mean(axis=1) - batch.centre if sites else 0
+        phases = self._phases(2 * centroid - block.shift)[:, :, None]
+        return (batch.orders.basis(batch.multilayer, seam) * phases).reshape(len(phases), -1)
 
     def period(self, block: Block) -> QMatrices:
         """One copy of a block, ending in the frame of the next."""

@@ -8,7 +8,7 @@ from metasweep_solver.linalg._products import aligned, padded
 from metasweep_solver.linalg._scalars import reciprocal
 
 
-def thin_factors(matrices: np.ndarray, most: int, dropped: float = 1e-15) -> tuple[np.ndarray, np.ndarray, int] | None:
+def thin_factors(matrices: np.ndarray, most: int, dropped: float) -> tuple[np.ndarray, np.ndarray, int] | None:
     """(P, n, `most`) and (P, `most`, n) whose products are the `matrices` (P, n, n), and the rank from which on they
     hold zeros; or None if `most` is too few.
 

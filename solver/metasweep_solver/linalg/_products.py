@@ -56,6 +56,48 @@ def block_product(a: np.ndarray, left: int, b: np.ndarray, right: int, depth: in
 
 
 @inner
+def copy_in(source: np.ndarray, p: int, target: np.ndarray, start: int) -> None:
+    """`source[p]` into `target[0]`, from column `start` on."""
+    for i in range(source.shape[1]):
+        for j in range(source.shape[2]):
+            target[0, i, np.uint64(start + j)] = source[p, i, j]
+
+
+@inner
+def multiply(
+    a: np.ndarray,
+    b: np.ndarray,
+    first: int,
+    columns: int,
+    sign: float,
+    result: np.ndarray,
+    start: int,
+    half: bool = False,
+) -> None:
+    """`sign` a b[:, first:first + columns] into `result`, from column `start` on. All are (1, rows, columns).
+
+    `half` leaves out the blocks of four by four that lie under the diagonal.
+    """
+    width = result.shape[2]
+    for row in range(0, a.shape[1], WIDTH):
+        for j in range(row if half else 0, columns, WIDTH):
+            x0, x1, x2, x3 = block_product(a, row * a.shape[2], b, first + j, a.shape[2])
+            here = row * width + start + j
+            store(result, here, sign * x0)
+            store(result, here + width, sign * x1)
+            store(result, here + 2 * width, sign * x2)
+            store(result, here + 3 * width, sign * x3)
+
+
+@inner
+def copy_out(source: np.ndarray, start: int, added: np.ndarray, p: int, result: np.ndarray) -> None:
+    """`source[0]` from column `start` on into `result[p]`, plus `added[p]` unless that is empty."""
+    for i in range(result.shape[1]):
+        for j in range(result.shape[2]):
+            result[p, i, j] = source[0, i, np.uint64(start + j)] + (added[p, i, j] if added.size else 0j)
+
+
+@inner
 def add_dots(
     matrix: np.ndarray, origin: int, spans: np.ndarray, vectors: np.ndarray, start: int, sums: np.ndarray
 ) -> None:

@@ -8,6 +8,7 @@ from metasweep_solver import _batches
 from metasweep_solver._memo import forgetful
 from metasweep_solver._multilayer import multilayer_of
 from metasweep_solver.layers._multiple_scattering import Scatterers
+from metasweep_solver.layers._repeats import _DECAYED
 from metasweep_solver.linalg._low_rank import thin_factors
 from metasweep_solver.symmetry._sectors import _multipoles
 from structures import array_study, film, over_seeds, sphere
@@ -29,18 +30,19 @@ def test_tiny_systems_are_right_where_they_need_pivoting(pivot):
     np.testing.assert_allclose(found[:, :6, :2], np.linalg.solve(np.eye(6) - t @ w, t @ incident), rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("dropped", [1e-15, _DECAYED])
 @over_seeds(20)
-def test_thin_factors_give_the_matrix_back_or_nothing(rng):
+def test_thin_factors_give_the_matrix_back_or_nothing(dropped, rng):
     size, rank, scale = rng.integers(16, 40), rng.integers(1, 8), 10 ** rng.uniform(-60, 0)
-    matrices = normal(rng, 3, size, size) * scale * 10.0 ** (-15 / rank * np.arange(size)).clip(-200)
+    matrices = normal(rng, 3, size, size) * scale * (dropped ** (np.arange(size) / rank)).clip(1e-200)
     matrices[1] = 0
-    left, right, found = thin_factors(matrices, size // 2 + 2)
+    left, right, found = thin_factors(matrices, size // 2 + 2, dropped)
     assert found <= rank + 2
     assert not left[:, :, found:].any()
-    assert np.abs(left @ right - matrices).max() < 1e-14 * scale
+    assert np.abs(left @ right - matrices).max() < 10 * dropped * scale
     for spoiled in (normal(rng, size, size), np.nan, np.inf):
         matrices[2] = spoiled
-        assert thin_factors(matrices, size // 2) is None
+        assert thin_factors(matrices, size // 2, dropped) is None
 
 
 @pytest.mark.parametrize("mixer", [_batches._MIXER, np.uint64(0)], ids=["digests differ", "digests collide"])

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pytest
 
+from metasweep_solver.layers.patterned import _pieces
 from patterns import ELL, assert_alike, box, disk, ellipse, pattern_study, patterned, prism, random_pattern
 from structures import all_particles, changed, film, over_seeds, solve, sphere
 
@@ -18,6 +19,23 @@ STRANGE = {"bead": {"epsilon": 5 + 0.2j, "mu": 1.3 + 0.05j, "kappa": 0.15 + 0.01
 @over_seeds(4)
 def test_energy_is_conserved(chiral, rng):
     assert abs(solve(random_pattern(rng, lossy=False, chiral=chiral)).absorptance).max() < 1e-10
+
+
+@pytest.mark.parametrize("bead", [{"epsilon": 6}, {"epsilon": 12 + 1j, "mu": 1.3}, {"epsilon": -15 + 1j}])
+@pytest.mark.parametrize("hole", [False, True])
+def test_series_and_modes_give_the_same(bead, hole, monkeypatch):
+    body = disk(140, "h", "air" if hole else "bead")
+    sweep = {"wavelength": [500, 900, 20_000], "h": [1, 200, 5000], "theta": [0, 25], "below": [1.5, 2]}
+    study = pattern_study(
+        patterned(body, host="bead" if hole else "air", thickness="h"),
+        sweep=sweep,
+        materials={"bead": bead, "glass": {"index": "below"}},
+        output=AMPLITUDES,
+    )
+    monkeypatch.setattr(_pieces, "_FEW_ORDERS", 100)
+    by_series = solve(study)
+    monkeypatch.setattr(_pieces, "_FEW_ORDERS", 0)
+    assert_alike(by_series, solve(study), 1e-10, JONES)
 
 
 @over_seeds(3)

@@ -6,7 +6,7 @@ import pytest
 from metasweep._study import resolve
 from metasweep_solver._memo import forgetful
 from metasweep_solver._multilayer import multilayer_of
-from metasweep_solver.layers import _q_matrices
+from metasweep_solver.layers import _repeats
 from metasweep_solver.layers._plain import PlainSolver
 from metasweep_solver.structure._problem import take
 from metasweep_solver.symmetry._detection import structure_symmetry
@@ -167,12 +167,36 @@ def test_many_particles_in_each_of_a_few_environments(theta, side):
 @pytest.mark.parametrize("count", [16, 39])
 @pytest.mark.parametrize("host", [{"index": 1}, {"index": 1.2 + 0.01j, "kappa": 0.05}])
 def test_a_crystal_through_which_few_waves_pass(count, host, monkeypatch):
-    ranks, factor = [], _q_matrices.thin_factors
-    monkeypatch.setattr(_q_matrices, "thin_factors", lambda *given: ranks.append(found := factor(*given)) or found)
+    ranks, factor = [], _repeats.thin_factors
+    monkeypatch.setattr(_repeats, "thin_factors", lambda *given: ranks.append(found := factor(*given)) or found)
     block = {"repeat": count, "shift": [170, 60], "layers": [film("host", 700, sphere(200))]}
     sweep = {"wavelength": [560, 1100], "theta": [0, 25], "phi": 17}
     assert_as_plain(array_study(block, sweep=sweep, materials={"host": host}, numerics={"lmax": 2, "g_max": 0.04}))
     assert any(ranks)
+
+
+@pytest.mark.parametrize(
+    ("period", "has_inversion"),
+    [
+        ([layer(sphere(130, position=[37, 11, 0]))], True),
+        ([layer(cylinder(rotation=[20, 50, 0]))], True),
+        ([layer(sphere(100)), film("glass", 60), layer(sphere(100, position=[90, -40, 0]))], True),
+        ([layer(sphere(130, position=[0, 0, 20]))], False),
+        ([layer(sphere(60), sphere(80, position=[200, 50, 0]))], False),
+        ([layer(sphere(130, "chiral"))], False),
+    ],
+)
+@pytest.mark.parametrize("side", ["top", "bottom"])
+def test_a_crystal_with_a_centre_of_inversion(period, has_inversion, side, monkeypatch):
+    calls, double = [], _repeats.doubled_with_inversion
+    monkeypatch.setattr(_repeats, "doubled_with_inversion", lambda *given: calls.append(1) or double(*given))
+    block, sweep = (
+        {"repeat": 11, "shift": [170, 60], "layers": period},
+        {"wavelength": [560, 1100], "theta": 25, "phi": 17},
+    )
+    materials = {"bead": {"epsilon": 6 + 0.1j}, "chiral": CHIRAL["bead"]}
+    assert_as_plain(array_study(block, sweep=sweep, materials=materials, illumination={"side": side}))
+    assert bool(calls) == has_inversion
 
 
 def test_an_opaque_crystal_keeps_the_digits_of_its_tiny_transmittance():

@@ -71,7 +71,6 @@ def _arriving(stack: Stack, extrusion: Extrusion, down: np.ndarray, up: np.ndarr
     parts, pieces = stack.parts((extrusion,)), stack.pieces(extrusion)
     lit = illuminate(parts, up[None], True), illuminate(parts, down[None], False)
     rising, sinking = (lit[0][way][plane][0] + lit[1][way][plane][0] for way, plane in ((0, 2), (1, 1)))
-    sinking = -sinking.reshape(-1, 2, sinking.shape[1])[:, ::-1].reshape(sinking.shape)
     to_fields = pieces.light(0, pieces.geometry(0).basis).conjugate.T
     return np.vstack([to_fields @ rising, to_fields @ sinking])
 

@@ -8,9 +8,9 @@ e ± Z u, going up and down, of a medium with the impedance Z and cos θ = 1. A 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from metasweep_solver.layers._q_matrices import QMatrices, coupled
+from metasweep_solver.linalg._linear import solve
 
 # Below this |k_z / k0|², a mode that goes up is too like the one that goes down for the two to span their fields.
 _AT_CUT_OFF = 1e-4
@@ -29,10 +29,7 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class AchiralModes:
-    """∂e/∂z = i `a` u and ∂u/∂z = i `b` e. A mode has e = w exp(±iβz) and u = ±(v / β) exp(±iβz), with v = b w.
-
-    For `of` and `scattering`, all may have a first axis for several points.
-    """
+    """∂e/∂z = i `a` u and ∂u/∂z = i `b` e. A mode has e = w exp(±iβz) and u = ±(v / β) exp(±iβz), with v = b w."""
 
     a: np.ndarray
     b: np.ndarray
@@ -44,9 +41,7 @@ class AchiralModes:
     def of(cls, a: np.ndarray, b: np.ndarray) -> "AchiralModes":
         squares, w = np.linalg.eig(a @ b)
         beta = np.sqrt(squares + 0j)
-        # Whether w is real depends on the other points, and the round-off should not.
-        v = b @ w if w.ndim == 2 else b @ w.astype(complex)
-        return cls(a, b, np.where(beta.imag < 0, -beta, beta), w, v)
+        return cls(a, b, np.where(beta.imag < 0, -beta, beta), w, b @ w)
 
     def generator(self) -> np.ndarray:
         """∂/∂z of (e, u); (2n, 2n)."""
@@ -59,14 +54,13 @@ class AchiralModes:
             [self.v * (up / self.beta), self.v * (-down / self.beta)]
         )
 
-    def scattering(self, thickness: ArrayLike, impedance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def scattering(self, thickness: float, impedance: complex) -> tuple[np.ndarray, np.ndarray]:
         """The reflection and transmission matrices, the same from both sides, by fields that are even and odd in z."""
-        thickness, impedance = (np.asarray(each)[..., None, None] for each in (thickness, impedance))
-        beta = self.beta[..., None, :]
+        beta = self.beta[None]
         change = np.expm1(1j * beta * thickness)
         electric = self.w * np.stack([2 + change, beta * change])
         arriving = electric - self.v * (impedance * np.stack([change / beta, 2 + change]))
-        even, odd = np.linalg.solve(arriving.mT, electric.mT).mT
+        even, odd = solve(arriving.mT, electric.mT)[0].mT
         return even + odd - np.eye(beta.shape[-1]), even - odd
 
 
@@ -91,13 +85,12 @@ class ChiralModes:
 Modes = AchiralModes | ChiralModes
 
 
-def achiral_modes(
+def achiral_system(
     derivatives: Derivatives, epsilon_t: np.ndarray, mu_t: np.ndarray, over_epsilon: np.ndarray, over_mu: np.ndarray
-) -> AchiralModes:
-    """From the tangential matrices (n, n), and the inverses of those along z: a = μ_t - q ε⁻¹ qᵀ, and b likewise."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """a = μ_t - q ε⁻¹ qᵀ and b likewise, from the tangential matrices and the inverses of those along z."""
     gradient, rotation = derivatives.gradient, derivatives.rotation
-    a = mu_t - gradient @ over_epsilon @ gradient.conj().mT
-    return AchiralModes.of(a, epsilon_t - rotation @ over_mu @ rotation.conj().mT)
+    return mu_t - gradient @ over_epsilon @ gradient.conj().mT, epsilon_t - rotation @ over_mu @ rotation.conj().mT
 
 
 def chiral_modes(
@@ -127,13 +120,9 @@ def at_ports(
     return np.stack([np.vstack([low_up, top_down]), np.vstack([top_up, low_down])])
 
 
-def at_cut_off(modes: Modes) -> np.ndarray:
-    return np.abs(modes.beta).min(axis=-1) ** 2 < _AT_CUT_OFF
-
-
 def scattering(modes: Modes, thickness: float, impedance: complex) -> QMatrices:
     """The Q-matrices (n, n) between the ports, for their waves' tangential E. Equal ones are one array."""
-    if at_cut_off(modes):
+    if np.abs(modes.beta).min() ** 2 < _AT_CUT_OFF:
         return _by_doubling(modes, thickness, impedance)
     if isinstance(modes, AchiralModes):
         reflection, transmission = modes.scattering(thickness, impedance)

@@ -6,6 +6,8 @@
 | Material matrices | Those, and the media |
 | Modes | Those, k0 and k∥ |
 | Q-matrices | Those, and the thickness |
+
+An achiral extrusion with few orders needs no modes; see `_series.py`.
 """
 
 import functools
@@ -15,19 +17,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from metasweep_solver._batches import distinct, groups
+from metasweep_solver._batches import distinct, groups, slices
 from metasweep_solver._multilayer import Multilayer
 from metasweep_solver.layers._plane_waves import Orders
 from metasweep_solver.layers._q_matrices import QMatrices
 from metasweep_solver.layers.patterned._factorization import Geometry, contrasts, geometry
 from metasweep_solver.layers.patterned._modes import (
+    AchiralModes,
     Derivatives,
     Modes,
-    achiral_modes,
-    at_cut_off,
+    achiral_system,
     chiral_modes,
     scattering,
 )
+from metasweep_solver.layers.patterned._series import scattering_by_series
 from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.structure._probes import mismatch, outlines
 from metasweep_solver.structure._problem import arrays_of, take
@@ -42,8 +45,10 @@ _KEPT_PIECES = 5
 
 _ROUNDING = 2e-14
 
-# Up to this many orders in a sector, a point's algebra is quicker than its calls, so points are solved together.
+# Up to this many orders in a sector, series are quicker than modes, even where several heights would share those.
+# Points are then solved together, with so few entries at a time that they stay in the processor's cache.
 _FEW_ORDERS = 30
+_ENTRIES_AT_A_TIME = 2**15
 
 
 class Shelf:
@@ -163,57 +168,62 @@ class Pieces:
         def compute() -> Modes:
             if self._media[p, 2].any():
                 return chiral_modes(self.derivatives(p), self.turn(p), *self.materials(p))
-            return achiral_modes(self.derivatives(p), *self.materials(p))
+            return AchiralModes.of(*achiral_system(self.derivatives(p), *self.materials(p)))
 
         return self._get("modes", p, compute, self._waves)
 
-    def _in_helicities(self, p: int) -> list[np.ndarray]:
-        """The four Q-matrices, but with the basis of waves that go up for both directions; each (G, 2, G, 2)."""
+    def _by_modes(self, p: int) -> list[np.ndarray]:
+        """The four Q-matrices (2G, 2G)."""
         thickness, light = self._extrusion.k0[p] * self._extrusion.thickness[p], self.light(p, self.geometry(p).basis)
-        blocks = vars(scattering(self.modes(p), thickness, self.impedance[p])).values()
-        shape, different = (len(self._splitting.labels), 2) * 2, {id(block): block for block in blocks}
+        blocks = scattering(self.modes(p), thickness, self.impedance[p]).blocks
+        different = {id(block): block for block in blocks if block is not None}
         found = {name: light.to_helicities @ (light.conjugate @ block.T).T for name, block in different.items()}
-        return [found[id(block)].reshape(shape) for block in blocks]
+        return [found[id(block)] for block in blocks]
 
-    def _together(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of achiral points with one geometry and direction, those that have no mode at its cut-off, and their
-        `_in_helicities` (4, P, G, 2, G, 2)."""
-        shape, (first, member) = self.geometry(points[0]), distinct([self._waves[points]])
-        light, k0 = self.light(points[0], shape.basis), self._extrusion.k0[points]
-        kinds, kind = distinct([media := self._media[points[first]]])
+    def _by_series(self, points: np.ndarray, blocks: np.ndarray) -> None:
+        """Fill in the `blocks` (4, P, 2G, 2G) of achiral points that have one geometry and direction."""
+        first, member = distinct([self._waves[points], self._extrusion.thickness[points]])
+        shape, solved = self.geometry(points[0]), points[first]
+        light, (kinds, kind) = self.light(points[0], shape.basis), distinct([media := self._media[solved]])
         epsilon, mu, _ = (media if media.imag.any() else media.real)[kinds].swapaxes(0, 1)
-        derivatives = Derivatives(*(each / k0[first, None, None] for each in vars(light.derivatives).values()))
-        modes = take(achiral_modes(derivatives, *take(shape.achiral(epsilon, mu), kind)), member)
-        modes, points, k0 = take((modes, points, k0), np.flatnonzero(~at_cut_off(modes)))
-        found = np.array(modes.scattering(k0 * self._extrusion.thickness[points], self.impedance[points]))
-        found = light.to_helicities.toarray() @ found @ light.conjugate.toarray().T
-        return points, found.reshape(2, len(points), *(len(self._splitting.labels), 2) * 2)[[1, 0, 0, 1]]
+        materials, to_helicities = shape.achiral(epsilon, mu), light.to_helicities.toarray()
+        for part in slices(len(solved), _ENTRIES_AT_A_TIME // shape.basis.size**2):
+            some, k0 = solved[part], self._extrusion.k0[solved[part]]
+            derivatives = Derivatives(*(each / k0[:, None, None] for each in vars(light.derivatives).values()))
+            a, b = achiral_system(derivatives, *take(materials, kind[part]))
+            found = scattering_by_series(a, b, k0 * self._extrusion.thickness[some], self.impedance[some])
+            blocks[1:3, some], blocks[::3, some] = to_helicities @ found @ to_helicities.conj().T
+        if len(solved) < len(points):
+            blocks[:, points] = blocks[:, solved[member]]
 
     def q_matrices(self) -> QMatrices:
-        """Those of all points between two ports. What the sector forbids is absorbed."""
-        size, count, media = len(self._shapes), len(self._splitting.labels), self._media
-        blocks, alone = np.empty((4, size, count, 2, count, 2), complex), np.ones(size, bool)
-        kinds: list[Any] = [
-            media[:, 2].any(axis=1),
-            media.imag.any(axis=(1, 2)),
-            (media == media[:, :, :1]).all(axis=2),
-        ]
-        for points in groups([self._shapes, self._directions, *kinds]) if count <= _FEW_ORDERS else ():
-            if not media[points[0], 2].any():
-                done, values = self._together(points)
-                blocks[:, done], alone[done] = values, False
-        for p in np.flatnonzero(alone).tolist():
-            compute = functools.partial(self._in_helicities, p)
+        """Those of all points between two `ports`. What the sector forbids is absorbed."""
+        count, media = len(self._splitting.labels), self._media
+        blocks = np.empty((4, len(media), 2 * count, 2 * count), complex)
+        needs_modes = media[:, 2].any(axis=1) | (count > _FEW_ORDERS)
+        for p in np.flatnonzero(needs_modes).tolist():
+            compute = functools.partial(self._by_modes, p)
             blocks[:, p] = self._get("q", p, compute, self._waves, self._extrusion.thickness)
-        # Going down, the helicity s has the tangential E of minus the helicity -s going up.
-        turned = blocks[0], -blocks[1][..., ::-1], -blocks[2][:, :, ::-1], blocks[3][:, :, ::-1, :, ::-1]
-        return QMatrices(*(each.reshape(size, 2 * count, 2 * count) for each in turned))
+        # Real and uniform media take shortcuts, whose round-off should not depend on the other points.
+        kinds: list[Any] = [needs_modes, media.imag.any(axis=(1, 2)), (media == media[:, :, :1]).all(axis=2)]
+        for points in groups([self._shapes, self._directions, *kinds]):
+            if not needs_modes[points[0]]:
+                self._by_series(points, blocks)
+        return QMatrices(*blocks)
 
 
-def port(cos: np.ndarray) -> QMatrices:
-    """From a slab whose waves have `cos` (P, G, 2) down into a port of its impedance. σ and δ are continuous."""
-    up_up, up_down = (2 / (1 + cos))[..., None] * np.eye(2), ((cos - 1) / (1 + cos))[..., None] * np.eye(2)
-    return QMatrices(up_up, up_down, -up_down, cos[..., None] * up_up)
+def ports(cos: np.ndarray) -> tuple[QMatrices, QMatrices]:
+    """From a slab whose waves have `cos` (P, G, 2) down into a port of its impedance, and from one down into the slab.
+
+    σ and δ are continuous. In a port, waves that go down are given as those that go up with the same tangential E,
+    which have the other helicity and sign.
+    """
+    leaving, reflected = (2 / (1 + cos))[..., None] * np.eye(2), ((cos - 1) / (1 + cos))[..., None] * np.eye(2)
+    entering = cos[..., None] * leaving
+    return (
+        QMatrices(leaving, reflected, reflected[:, :, ::-1], -entering[:, :, ::-1]),
+        QMatrices(entering, reflected[..., ::-1], reflected, -leaving[..., ::-1]),
+    )
 
 
 def sharing_order(multilayer: Multilayer) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from metasweep_solver._multilayer import Block, Item
 from metasweep_solver.layers._films import film_matrices
 from metasweep_solver.layers._illumination import illuminate
-from metasweep_solver.layers._q_matrices import QMatrices, repeated
+from metasweep_solver.layers._q_matrices import QMatrices
+from metasweep_solver.layers._repeats import repeated
 from metasweep_solver.layers._stack import Stack
 from metasweep_solver.observables.fields._slabs import Plane
 

@@ -5,6 +5,7 @@ that differ in their T-matrices alone share C, V, F and U.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from metasweep_solver.layers._tiny_systems import TINY
 from metasweep_solver.linalg import _two_by_two as two
 from metasweep_solver.linalg._lanes import WIDTH, entry
 from metasweep_solver.linalg._products import aligned, padded
-from metasweep_solver.symmetry._sectors import Multipoles, Splitting
+from metasweep_solver.symmetry._sectors import Multipoles, Sector, Splitting
 
 # Matrices are built and solved a few points at a time, so that they stay in the processor's cache.
 _ENTRIES_AT_A_TIME = 2**17
@@ -39,38 +40,80 @@ def outgoing_waves(
     multilayer, (own_sheet,), (sums,) = surroundings.multilayer, surroundings.multilayer.sheets, surroundings.sums
     stack, place = Stack(surroundings, splitting, splitting.sectors[0]), multilayer.items.index(own_sheet)
     above, below = stack.whole(multilayer.items[:place]), stack.whole(multilayer.items[place + 1 :])
-    bounces, direct = _bounces_between(above, below, multilayer.from_below)
+    films = _Films(above.up_up, below.down_down, *_bounces_between(above, below, multilayer.from_below))
     plane_waves = PlaneWaves(multilayer, own_sheet, surroundings.orders, splitting.sizes, surroundings.centre)
     starts = np.searchsorted(which, np.arange(multilayer.size + 1))
-    for sector in splitting.sectors:
-        basis, columns = sector.bases[0], sector.incident.shape[1]
-        scatterers, lit = Scatterers(sheet, basis), (direct.reshape(-1, 2) @ sector.incident).reshape(-1, 2, 4, columns)
-        top, bottom = np.empty((2, len(which), len(splitting.labels), 2, columns), complex)
-        if kept is not None:
-            kept.append(np.empty((len(which), basis.size, columns), complex))
-        for part, returns, films in _few_at_a_time(basis, sums, plane_waves, bounces):
-            _incident(films.received, lit[part], returns)
-            # A tiny system is solved quicker than it is iterated, and points in the same surroundings share its W.
-            multiply_out = bounces.shape[3] <= basis.size <= TINY
-            if multiply_out:
-                returns = films.added_to(returns)
-            exits = films.emitted, films.bounces, films.spans, above.up_up[part], below.down_down[part], lit[part]
-            start, stop = starts[part.start], starts[part.stop]
-            for piece in slices(stop - start, _ENTRIES_AT_A_TIME // max(2 * basis.size, 1)):
-                points = slice(start + piece.start, start + piece.stop)
-                local = which[points] - part.start
-                multipoles = scatterers.scatter(returns, local, points, columns, None if multiply_out else films)
-                if kept is not None:
-                    kept[-1][points] = multipoles[:, :, :columns]
-                _leaving(*exits, multipoles, local, top[points], bottom[points])
-        yield top, bottom
+    # A mirror's odd sector has the matrices of its even one, but for the sign of the waves of helicity -.
+    for sectors in [splitting.sectors] if splitting.by_mirror else zip(splitting.sectors):
+        systems = [
+            _System(sheet, sector, films.with_sign(sign), kept is not None)
+            for sector, sign in zip(sectors, (1, -1), strict=False)
+        ]
+        for part, returns, maps, spans in _few_at_a_time(systems[0].basis, sums, plane_waves, films.bounces.shape[3]):
+            for system in systems:
+                system.solve(part, which, slice(starts[part.start], starts[part.stop]), returns, maps, spans)
+        for system in systems:
+            if kept is not None:
+                kept.append(system.multipoles)
+            yield system.top, system.bottom
+
+
+@dataclass(frozen=True, eq=False)
+class _Films:
+    """The ways out (E, G, 2, 2) of the waves that leave a sheet, and the two results of `_bounces_between`."""
+
+    out_of_top: np.ndarray
+    out_of_bottom: np.ndarray
+    bounces: np.ndarray
+    direct: np.ndarray
+
+    def with_sign(self, sign: int) -> "_Films":
+        """For amplitudes at the sheet that count with this sign if their helicity is -."""
+        if sign == 1:
+            return self
+        signs, bounces = np.array([1, -1, 1, -1, 1, 1, 1, 1]), aligned(self.bounces.shape)
+        kinds = signs[: bounces.shape[1]]
+        np.multiply(self.bounces, np.outer(kinds, kinds)[:, :, None], out=bounces)
+        exits = self.out_of_top * signs[:2], self.out_of_bottom * signs[:2]
+        return _Films(*exits, bounces, self.direct * signs.reshape(4, 2, 1))
+
+
+class _System:
+    """One sector at all points, whose waves `top` and `bottom` are filled in piece by piece."""
+
+    def __init__(self, sheet: Sheet, sector: Sector, films: _Films, keeps_multipoles: bool) -> None:
+        self.films, self.basis, self.columns = films, sector.bases[0], sector.incident.shape[1]
+        self.scatterers, points = Scatterers(sheet, self.basis), len(sheet.positions)
+        self.lit = (films.direct.reshape(-1, 2) @ sector.incident).reshape(-1, 2, 4, self.columns)
+        self.top, self.bottom = np.empty((2, points, films.out_of_top.shape[1], 2, self.columns), complex)
+        self.multipoles = np.empty((points, self.basis.size * keeps_multipoles, self.columns), complex)
+
+    def solve(
+        self, part: slice, which: np.ndarray, points: slice, returns: np.ndarray, maps: np.ndarray, spans: np.ndarray
+    ) -> None:
+        """For the `points` whose surroundings lie in `part`, with the matrices of `_few_at_a_time`."""
+        films, size, lit = self.films, self.basis.size, self.lit[part]
+        reflections = Reflections(maps[0], maps[1], films.bounces[part], spans, coupling_spans(self.basis))
+        _incident(reflections.received, lit, returns)
+        # A tiny system is solved quicker than it is iterated, and points in the same surroundings share its W.
+        multiply_out = films.bounces.shape[3] <= size <= TINY
+        if multiply_out:
+            returns = reflections.added_to(returns)
+        exits = reflections.emitted, reflections.bounces, spans, films.out_of_top[part], films.out_of_bottom[part], lit
+        for piece in slices(points.stop - points.start, _ENTRIES_AT_A_TIME // max(2 * size, 1)):
+            some = slice(points.start + piece.start, points.start + piece.stop)
+            local = which[some] - part.start
+            found = self.scatterers.scatter(returns, local, some, self.columns, None if multiply_out else reflections)
+            if self.multipoles.size:
+                self.multipoles[some] = found[:, :, : self.columns]
+            _leaving(*exits, found, local, self.top[some], self.bottom[some])
 
 
 def _few_at_a_time(
-    basis: Multipoles, sums: LatticeSums, plane_waves: PlaneWaves, bounces: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray, Reflections]]:
-    """Pieces of the surroundings, each with C (E, n, n + 4) and its reflections, in arrays that are used again."""
-    count, size, orders = len(bounces), basis.size, bounces.shape[3]
+    basis: Multipoles, sums: LatticeSums, plane_waves: PlaneWaves, orders: int
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+    """Pieces of the surroundings, with C (E, n, n + 4), [V, U] and their spans, in arrays that are used again."""
+    count, size = len(sums.index), basis.size
     step = max(_ENTRIES_AT_A_TIME // max(size * (size + 8 * orders), 1), 1)
     batch = min(max(step // TOGETHER, 1) * TOGETHER, count)
     couplings, maps = aligned((batch, size, size + WIDTH)), aligned((2, min(step, batch), size, 4 * orders))
@@ -79,9 +122,8 @@ def _few_at_a_time(
         add_coupling(couplings[: outer.stop - outer.start], sums.values, sums.index[outer], basis, replace=True)
         for within in slices(outer.stop - outer.start, step):
             part = slice(outer.start + within.start, outer.start + within.stop)
-            received, emitted = maps[:, : part.stop - part.start]
-            plane_waves.fill(basis, part, received, emitted)
-            yield part, couplings[within], Reflections(received, emitted, bounces[part], spans, coupling_spans(basis))
+            plane_waves.fill(basis, part, *maps[:, : part.stop - part.start])
+            yield part, couplings[within], maps[:, : part.stop - part.start], spans
 
 
 def _bounces_between(above: QMatrices, below: QMatrices, from_below: bool) -> tuple[np.ndarray, np.ndarray]:

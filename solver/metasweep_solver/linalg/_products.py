@@ -22,6 +22,7 @@ from metasweep_solver.linalg._lanes import (
 )
 
 
+@inner
 def padded(size: int) -> int:
     return -(-size // WIDTH) * WIDTH
 

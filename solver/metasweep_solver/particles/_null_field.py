@@ -11,7 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasweep_solver.linalg._linear import solve
+from metasweep_solver._compiled import compiled
+from metasweep_solver.linalg._lanes import WIDTH
+from metasweep_solver.linalg._linear import eliminate
+from metasweep_solver.linalg._products import aligned, padded
 from metasweep_solver.waves._angular import MAX_DEGREE, legendre, pi_tau
 from metasweep_solver.waves._bessel import radial_functions
 
@@ -89,62 +92,96 @@ class _Integrals:
         return np.stack([value, derivative, l * (l + 1) * value * (self.surface.slope / x)])
 
     def _waves(self, radial: np.ndarray, m: int, degree: int, test: bool) -> np.ndarray:
-        """N and M along the meridian and along φ, paired so that a dot product is n · (A × B).
-
-        Shape (degrees, wavenumbers, 2, 2 nodes). Test waves have order -m and carry the weights.
-        """
-        rows = slice(max(abs(m), 1) - 1, degree)
-        d, pi, tau = self.surface.angular[:, rows, abs(m), None] * (self.surface.weight if test else 1)
-        if (m < 0) != test:
-            pi = -pi
-        value, derivative, normal = radial[:, rows]
-        waves = np.empty((*value.shape[:2], 2, 2, value.shape[2]), complex)
-        meridian, around = (1, 0) if test else (0, 1)
-        turn = -1 if test else 1
-        waves[:, :, 0, meridian] = (turn * 1j) * (tau * derivative + d * normal)
-        waves[:, :, 1, meridian] = (-turn * pi) * value
-        waves[:, :, 0, around] = -pi * derivative
-        waves[:, :, 1, around] = (-1j * tau) * value
-        return waves.reshape(*value.shape[:2], 2, -1)
+        """As `_fill_waves` gives them. Test waves have order -m and carry the weights."""
+        weight = self.surface.weight if test else np.ones_like(self.surface.weight)
+        waves = np.empty((2, degree - max(abs(m), 1) + 1, radial.shape[2], 2, len(weight)), complex)
+        _fill_waves(radial, self.surface.angular, weight, -m if test else m, test, waves)
+        return waves.reshape(2, -1, 2 * len(weight))
 
     def matrices(self, m: int, degree: int, lmax: int) -> tuple[np.ndarray, np.ndarray]:
         """Q up to `degree`, and the rows of RgQ up to `lmax`. An m is asked for at its highest degree first."""
         if m not in self._known:
-            self._known[m] = self._integrate(m, degree, lmax)
+            inner = self._waves(self.inner, m, degree, False)
+            self._known[m] = self._form(self.outgoing, m, degree, inner), self._form(self.regular, m, lmax, inner)
         return self._known[m]
 
-    def _integrate(self, m: int, degree: int, lmax: int) -> tuple[np.ndarray, np.ndarray]:
-        inner = self._waves(self.inner, m, degree, False)
-        tests = np.concatenate([self._waves(self.outgoing, m, degree, True), self._waves(self.regular, m, lmax, True)])
-        size, nodes = len(inner), inner.shape[-1]
-        products = (tests.reshape(-1, nodes) @ inner.reshape(-1, nodes).T).reshape(*tests.shape[:3], *inner.shape[:3])
-        # The lower half of the body cancels NN and MM for even l + l', and NM and MN for odd.
-        l = np.arange(size)
-        odd = ((np.concatenate([l, l[: len(tests) - size]])[:, None] + l) % 2 == 1)[:, None, :, None]
-        (nn, nm), (mn, mm) = products.transpose(2, 5, 0, 1, 3, 4)
-        s, t = _SIGNS[:, None, None], _SIGNS
-        both = np.where(odd, nn + (s * t) * mm, t * nm + s * mn) * self.admittances[:, None, :]
-        both = both.reshape(-1, 2 * size)
-        return both[: 2 * size], both[2 * size :]
-
-    def solve(self, q: np.ndarray, regular: np.ndarray, size: int) -> np.ndarray:
-        """K⁻¹ T from the leading `size` rows and columns of Q."""
-        kept = len(regular)
-        scale = 1 / np.abs(q.diagonal()[:size, None])
-        (solution,) = solve(q[:size, :size].T[None] * scale, regular[:, :size].T[None] * scale)
-        return -solution[0, :kept].T * self.outside[np.arange(kept) % 2] ** -2
+    def _form(self, radial: np.ndarray, m: int, degree: int, inner: np.ndarray) -> np.ndarray:
+        """The lower half of the body cancels the products of waves of the same parity, and doubles the others."""
+        products = self._waves(radial, m, degree, True) @ inner[::-1].mT
+        form = np.empty([count * 2 // radial.shape[2] for count in products.shape[1:]], complex)
+        _in_helicities(products, self.admittances, form)
+        return form
 
     def blocks(self, m: int, degrees: list[int], lmax: int) -> np.ndarray:
         """K⁻¹ T for the orders m and -m, solved at each degree; (2, len(degrees), n, n)."""
         found = []
         for order in (m,) if self.achiral or m == 0 else (m, -m):
             q, regular = self.matrices(order, max(degrees), lmax)
-            found.append(np.stack([self.solve(q, regular, 2 * (degree - max(m, 1) + 1)) for degree in degrees]))
+            solved = np.empty((len(degrees), len(regular), len(regular)), complex)
+            _divide(regular, q, 2 * (np.array(degrees) - max(m, 1) + 1), solved)
+            found.append(-solved * self.outside[np.arange(len(regular)) % 2] ** -2)
         if self.achiral:
             other = np.arange(found[0].shape[-1]) ^ 1
             mirrored = found[0][:, other[:, None], other]
             return np.stack([found[0], mirrored] if m else [(found[0] + mirrored) / 2] * 2)
         return np.stack([found[0], found[-1]])
+
+
+@compiled("c16[:, :, :, ::1], f8[:, :, :, ::1], f8[::1], i8, b1", fills="c16[:, :, :, :, ::1]")
+def _fill_waves(
+    radial: np.ndarray, angular: np.ndarray, weight: np.ndarray, m: int, test: bool, waves: np.ndarray
+) -> None:
+    """N and M along the meridian and along φ, paired so that a dot product is n · (A × B).
+
+    The shape is (parity, degrees, wavenumbers, 2, nodes). Parity 0 has N at the first degree, M at the next, and so on.
+    """
+    first, sign = max(abs(m), 1) - 1, -1 if m < 0 else 1
+    meridian, around, turn = (1, 0, -1) if test else (0, 1, 1)
+    for i in range(waves.shape[1]):
+        row, of_n, of_m = first + i, waves[i % 2, i], waves[1 - i % 2, i]
+        for k in range(waves.shape[2]):
+            for node in range(len(weight)):
+                value, derivative = radial[0, row, k, node] * weight[node], radial[1, row, k, node] * weight[node]
+                normal = radial[2, row, k, node] * (weight[node] * angular[0, row, abs(m), node])
+                pi, tau = sign * angular[1, row, abs(m), node], angular[2, row, abs(m), node]
+                of_n[k, meridian, node], of_n[k, around, node] = (
+                    turn * 1j * (tau * derivative + normal),
+                    -pi * derivative,
+                )
+                of_m[k, meridian, node], of_m[k, around, node] = -turn * pi * value, -1j * tau * value
+
+
+@compiled("c16[:, :, ::1], c16[:, ::1]", fills="c16[:, ::1]")
+def _in_helicities(products: np.ndarray, admittances: np.ndarray, form: np.ndarray) -> None:
+    """The form of the waves N ± M, from the `products` of each parity's test waves with the other's inner waves."""
+    shared = 1 if products.shape[1] < len(form) else 0  # Both helicities have one wavenumber.
+    for i in range(len(form)):
+        for j in range(form.shape[1]):
+            s, t, parity = 1 - 2 * (i % 2), 1 - 2 * (j % 2), i // 2 % 2
+            with_n, with_m = products[parity, i >> shared, j >> shared], products[1 - parity, i >> shared, j >> shared]
+            total = with_n + s * t * with_m if (i // 2 + j // 2) % 2 else t * with_n + s * with_m
+            form[i, j] = total * admittances[i % 2, j % 2]
+
+
+@compiled("c16[:, ::1], c16[:, ::1], i8[::1]", fills="c16[:, :, ::1]")
+def _divide(regular: np.ndarray, q: np.ndarray, sizes: np.ndarray, result: np.ndarray) -> None:
+    """The leading square of RgQ Q⁻¹, with Q cut to each of the `sizes`."""
+    kept, scratch = len(regular), aligned((2, WIDTH))
+    for n, size in enumerate(sizes):
+        room = padded(size)
+        system = aligned((1, room, room + padded(kept)))
+        for i in range(size, room):
+            system[0, i, i] = 1
+        for i in range(size):
+            scale = 1 / abs(q[i, i])
+            for j in range(size):
+                system[0, i, j] = q[j, i] * scale
+            for j in range(kept):
+                system[0, i, room + j] = regular[j, i] * scale
+        eliminate(system, 0, scratch)
+        for i in range(kept):
+            for j in range(kept):
+                result[n, j, i] = system[0, i, room + j]
 
 
 def null_field_blocks(

@@ -126,7 +126,7 @@ def tmatrices(
         case Cylinder() | Spheroid():
             pattern = axial_pattern(lmax)
             packed = _null_field_values(shape, host, k0, lmax, memo)
-            errors, values, runner_ups = packed[:, 0].real, *np.split(packed[:, 1:], 2, axis=1)
+            errors, values, runner_ups = packed[:, 0].real, *map(np.copy, np.split(packed[:, 1:], 2, axis=1))
         case Molecule():
             pattern, values = _dense_pattern(1), dipole_tmatrices(shape, host, k0)
         case Tabulated():

@@ -219,5 +219,7 @@ def _multipoles(
     present = np.flatnonzero(np.abs(weights) > 0.5)
     _, leaders, vector, sizes = np.unique(leader[present], return_index=True, return_inverse=True, return_counts=True)
     weights = weights[present] / np.abs(weights[present]) / np.sqrt(sizes[vector])
+    if operations and operations[-1].mirror:  # So that its two sectors differ only in the sign of the helicity -.
+        weights *= characters[-1] ** s[present][leaders][vector]
     modes = np.column_stack([particle[present], s[present], l[present], m[present], vector])
     return Multipoles(lmaxes, modes, weights, leaders)

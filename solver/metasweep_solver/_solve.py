@@ -125,6 +125,8 @@ def _solve_distinct(multilayer: Multilayer, g_max: np.ndarray, request: Request,
     mirrored = np.flatnonzero(mirrored != mirrored[first][member])
     twist = np.where(normal[member], multilayer.azimuth - solved.azimuth[member], 0)
     twisted = np.flatnonzero(twist)
+    if not len(mirrored) and not len(twisted):
+        return response
     # At normal incidence, turning the azimuth by α multiplies a wave that goes down by exp(i s α).
     turn = np.exp(1j * np.outer(twist[twisted], [-1, 1] if multilayer.from_below else [1, -1]))
     for name, values in response.items():

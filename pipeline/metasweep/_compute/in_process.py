@@ -41,8 +41,9 @@ class Computed:
 
     def dataset(self) -> xr.Dataset:
         result = _frame(self.layout).copy(data=self.arrays)
-        for name in self.layout.coords.keys() - result.xindexes.keys():  # An index cannot be edited in place.
-            result.variables[name].values = self.layout.coords[name].values.copy()
+        for name, coordinate in self.layout.coords.items():
+            if coordinate.dims != (name,):  # The others are indexes, which cannot be edited in place.
+                result.variables[name].values = coordinate.values.copy()
         return result
 
 

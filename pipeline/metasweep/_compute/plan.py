@@ -13,7 +13,7 @@ from metasweep._study import Resolved
 from metasweep._study.fields import Blueprint, varying_axes
 
 _BLOCK_SECONDS = 2.5
-_FEWEST_BLOCKS = 16
+_FEWEST_BLOCKS = 32
 _SLACK = 1.1
 _MOST_POINTS = 32_768
 _MOST_BYTES = 2**25

@@ -15,7 +15,7 @@ from metasweep_solver.structure._shapes import media_of
 # A complex eigenvalue problem of n unknowns takes this times (n + 200) n² seconds, and a real one a third of it.
 _SECONDS_PER_MODE = 2.5e-9
 _SECONDS_PER_PRODUCT = 1.5e-10
-_SECONDS_PER_LEVEL = 1e-4
+_SECONDS_PER_LEVEL = 5e-5
 
 # A point climbs about this many levels, and those before the last add this share to its time.
 _CLIMBED = 3

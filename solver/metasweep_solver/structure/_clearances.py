@@ -27,6 +27,7 @@ from metasweep_solver.structure._problem import (
     take,
     walk,
 )
+from metasweep_solver.structure._remembered import remembered
 from metasweep_solver.structure._shapes import (
     axis_of,
     circumscribing_radius,
@@ -125,17 +126,26 @@ def _geometry(problem: Problem) -> list[np.ndarray]:
     """Every length and angle, which media are equal, and which half spaces absorb."""
     layers = layers_of(problem.inner)
     media = [problem.top, problem.bottom, *(layer.medium for layer in layers)]
-    first, member = distinct(arrays_of(tuple(media)))
-    values = np.stack([np.column_stack(list(arrays_of(take(medium, first)))) for medium in media], axis=1)
+    constants = arrays_of(tuple(media))
+    first, member = distinct(constants)
+    values = np.array([array[first] for array in constants]).reshape(len(media), -1, len(first))
     # Each medium is labelled by the first that equals it.
-    labels = [(values[:, i, None] == values[:, : i + 1]).all(axis=2).argmax(axis=1) for i in range(len(media))]
-    arrays = [np.column_stack(labels)[member], is_lossless(problem.top), is_lossless(problem.bottom)]
+    labels = np.array([(values[i] == values[: i + 1]).all(axis=1).argmax(axis=0) for i in range(len(media))])
+    arrays = [labels.T[member], is_lossless(problem.top), is_lossless(problem.bottom)]
     arrays += arrays_of(problem.lattice)
     for part in walk(problem.inner):
         arrays += [part.count, part.shift] if isinstance(part, Repeat) else [part.thickness]
     for particle in particles_of(problem.inner):
         arrays += [particle.position, particle.rotation, *lengths_of(particle.shape)]
     return arrays
+
+
+def _kinds(parts: tuple[Layer | Repeat, ...]) -> list:
+    """What all points share: how the layers are nested, and their particles' types."""
+    return [
+        (Repeat, _kinds(part.layers)) if isinstance(part, Repeat) else [type(each.shape) for each in part.particles]
+        for part in parts
+    ]
 
 
 def thickness_of(parts: tuple[Layer | Repeat, ...]) -> np.ndarray:
@@ -178,6 +188,7 @@ def _rooms(stack: list[_Placed], half_space: Medium) -> list[np.ndarray]:
     return rooms
 
 
+@remembered(lambda problem, every_face: (_kinds(problem.inner), _geometry(problem), every_face))
 def _measure(problem: Problem, every_face: bool) -> Clearances:
     assert problem.lattice is not None
     found, lattice = Clearances.empty(problem.size), reduced(problem.lattice)

@@ -4,6 +4,7 @@ import numpy as np
 
 from metasweep_solver._batches import distinct, slices
 from metasweep_solver.structure._problem import pointwise
+from metasweep_solver.structure._remembered import remembered
 
 # A shell of orders that lies on g_max is kept whole, in spite of rounding.
 ON_THE_CIRCLE = 1 + 1e-12
@@ -26,6 +27,7 @@ def reciprocal_vectors(lattice: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return labels[:, :1] * basis[:, None, 0] + labels[:, 1:] * basis[:, None, 1]
 
 
+@remembered()
 def reduced(lattice: np.ndarray) -> np.ndarray:
     """The same lattice by its two shortest vectors, the shorter first (Lagrange's reduction)."""
     short, long = lattice[:, 0], lattice[:, 1]
@@ -38,6 +40,7 @@ def reduced(lattice: np.ndarray) -> np.ndarray:
         long = long - steps[:, None] * short
 
 
+@remembered()
 def order_sets(lattice: np.ndarray, g_max: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The distinct sets of orders with |g| ≤ g_max, and which of them each point has (P,).
 

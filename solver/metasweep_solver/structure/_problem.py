@@ -229,7 +229,7 @@ def arrays_of(part: Any) -> list[np.ndarray]:
     found, pending = [], [part]
     while pending:
         kind: Any = type(part := pending.pop())
-        if kind is tuple:
+        if kind is tuple or kind is list:
             pending += part[::-1]
         elif issubclass(kind, np.ndarray):
             found.append(part)
@@ -243,7 +243,8 @@ def pointwise(formula: Formula) -> Formula:
 
     @functools.wraps(formula)
     def evaluate(*parts: Any) -> np.ndarray:
-        size = len(parts[0].epsilon if type(parts[0]) is Medium else arrays_of(parts[0])[0])
+        first = parts[0].epsilon if type(parts[0]) is Medium else parts[0]
+        size = len(first if type(first) is np.ndarray else arrays_of(first)[0])
         if size == 1 or any(array.strides[0] for array in arrays_of(parts)):
             return formula(*parts)
         # NumPy's loops for one number can differ in the last bit from those for several.

@@ -17,6 +17,7 @@ from metasweep_solver.particles._tmatrices import Pattern, TMatrices
 from metasweep_solver.structure._lattice import dual, reduced
 from metasweep_solver.structure._probes import mismatch, outlines, regions_of
 from metasweep_solver.structure._problem import take
+from metasweep_solver.structure._remembered import remembered
 from metasweep_solver.waves._modes import mode_index, mode_labels
 
 _ROUNDING = 2e-13
@@ -39,6 +40,10 @@ class Geometry:
 
     lattice: np.ndarray
     sites: tuple[np.ndarray, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.lattice)
 
 
 @dataclass(frozen=True)
@@ -71,22 +76,9 @@ def images_of(angle: np.ndarray, mirror: bool) -> np.ndarray:
     return np.stack([cos, sin, sin, -cos] if mirror else [cos, sin, -sin, cos], axis=1).reshape(-1, 2, 2)
 
 
+@remembered(lambda geometry, angle, mirror: (geometry.lattice, geometry.sites, angle, mirror))
 def action(geometry: Geometry, angle: np.ndarray, mirror: bool) -> Action:
     """The action of a rotation by `angle` (P,), or of the mirror whose line has that angle."""
-    if len(angle) != 1:
-        return _action(geometry, angle, mirror)
-    arrays = (angle, geometry.lattice, *geometry.sites)
-    return _single_action(mirror, *(np.asarray(array, float).tobytes() for array in arrays))
-
-
-@functools.lru_cache(maxsize=256)
-def _single_action(mirror: bool, angle: bytes, lattice: bytes, *sites: bytes) -> Action:
-    """Most studies have one geometry, which each block and each level would otherwise examine anew."""
-    places = tuple(np.frombuffer(each).reshape(1, -1, 3) for each in sites)
-    return _action(Geometry(np.frombuffer(lattice).reshape(1, 2, 2), places), np.frombuffer(angle), mirror)
-
-
-def _action(geometry: Geometry, angle: np.ndarray, mirror: bool) -> Action:
     to_lattice = dual(geometry.lattice).mT
     exact = geometry.lattice @ images_of(angle, mirror) @ to_lattice
     matrix = np.rint(exact)

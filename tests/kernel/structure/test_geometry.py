@@ -5,6 +5,8 @@ import pytest
 
 import metasweep
 from metasweep._reasons import BITS
+from metasweep._study import resolve
+from metasweep_solver import impossible
 from structures import array_study, changed, film, solve, sphere
 
 
@@ -120,3 +122,18 @@ def test_a_point_at_which_the_solver_raises_fails_alone(monkeypatch):
         result = metasweep.solve(study)
     assert result.reason.values.tolist() == [0, BITS["solver_failed"], 0, 0, 0]
     np.testing.assert_allclose(result.reflectance.drop_sel(theta=0), expected.reflectance, atol=1e-13)
+
+
+def test_a_geometry_is_not_mistaken_for_an_earlier_one_with_the_same_numbers():
+    def crosses(particle, below):
+        problem = resolve(array_study(film("air", 100, particle), film(below, 100))).problem()
+        return impossible(problem)["crosses_interface"].item()
+
+    cylinder = body("cylinder", radius=100, height=80, position=[0, 0, -5])
+    spheroid = body("spheroid", radius_xy=100, radius_z=80, position=[0, 0, -5])
+    for _ in range(2):
+        assert [crosses(cylinder, "glass"), crosses(spheroid, "glass"), crosses(spheroid, "air")] == [
+            False,
+            True,
+            False,
+        ]

@@ -200,7 +200,7 @@ class Pieces:
         """Those of all points between two `ports`. What the sector forbids is absorbed."""
         count, media = len(self._splitting.labels), self._media
         blocks = np.empty((4, len(media), 2 * count, 2 * count), complex)
-        needs_modes = media[:, 2].any(axis=1) | (count > _FEW_ORDERS)
+        needs_modes = np.asarray(media[:, 2].any(axis=1) | (count > _FEW_ORDERS))
         for p in np.flatnonzero(needs_modes).tolist():
             compute = functools.partial(self._by_modes, p)
             blocks[:, p] = self._get("q", p, compute, self._waves, self._extrusion.thickness)

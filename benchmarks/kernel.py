@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 from metasweep._cluster.allocator import keep_freed_memory
 from metasweep._compute.job import Job
 from metasweep_solver import forgetful
-from metasweep_solver.layers import _multiple_scattering, _q_matrices, _repeats
+from metasweep_solver.layers import _multiple_scattering, _q_matrices
+from metasweep_solver.layers.repeats import _doubling
 from metasweep_solver.linalg import _linear
 
 STUDIES = {"Normal": "solar_cell", "Oblique": "oblique", "CD map": "cd_map", "Crystal": "crystal"}
@@ -46,7 +47,7 @@ WITH_OPENBLAS = (
     (_multiple_scattering, "SMALL", 0),
     (_linear, "SMALL", 0),
     (_q_matrices, "FEW_WAVES", 0),
-    (_repeats, "FEW_WAVES", 0),
+    (_doubling, "FEW_WAVES", 0),
 )
 
 

@@ -4,54 +4,19 @@ import functools
 
 import numpy as np
 
-from metasweep_solver.layers._q_matrices import QMatrices, amplitudes_between, bounced, coupled, product
+from metasweep_solver.layers._q_matrices import Factored, QMatrices, amplitudes_between, bounced, coupled, product
 
 Planes = tuple[list[np.ndarray], list[np.ndarray]]
 
 _TRAPPED = 1e-4
 
 
-class SheetMatrices(QMatrices):
-    """Q = 1 + U M of the sheet with a `number`, which is multiplied out only when a block of it is used.
-
-    The waves arriving up and down excite the `multipoles` M (P, n, 4G), which send out the waves `emitted`, U.
-    """
+class SheetMatrices(Factored):
+    """Q = 1 + U M of the sheet with a `number`."""
 
     def __init__(self, number: int, emitted: np.ndarray, multipoles: np.ndarray) -> None:
-        self.number, self.emitted, self.multipoles = number, emitted, multipoles
-
-    @property
-    def keeps_orders_apart(self) -> bool:
-        return False
-
-    @functools.cached_property
-    def _dense(self) -> QMatrices:
-        through = np.broadcast_to(np.eye(2), (len(self.emitted), self.emitted.shape[1] // 4, 2, 2))
-        return _multiplied_out(self.emitted, self.multipoles, through, through)
-
-    def between(self, above: QMatrices, below: QMatrices) -> QMatrices:
-        """Coupled to two films that reflect nothing, which only scale the factors U and M."""
-        leaving, entering = (
-            np.concatenate([first.up_up, second.down_down], axis=1)
-            for first, second in ((above, below), (below, above))
-        )
-        emitted, multipoles = product(self.emitted.mT, leaving.mT).mT, product(self.multipoles, entering)
-        through = product(above.up_up, below.up_up), product(below.down_down, above.down_down)
-        return _multiplied_out(emitted, multipoles, *through)
-
-    def __getattr__(self, name: str) -> np.ndarray:
-        if name not in ("up_up", "up_down", "down_up", "down_down"):
-            raise AttributeError(name)
-        return getattr(self._dense, name)
-
-
-def _multiplied_out(emitted: np.ndarray, multipoles: np.ndarray, up: np.ndarray, down: np.ndarray) -> QMatrices:
-    """U M, and the waves that pass `up` and `down` (P, G, 2, 2) unscattered."""
-    (rising, sinking), (from_below, from_above) = np.split(emitted, 2, axis=1), np.split(multipoles, 2, axis=2)
-    up_up, down_down = rising @ from_below, sinking @ from_above
-    for total, through in ((up_up, up), (down_down, down)):
-        np.einsum("pgagb->pgab", total.reshape(len(total), *up.shape[1:3], *up.shape[1:3]))[...] += through
-    return QMatrices(up_up, rising @ from_above, sinking @ from_below, down_down)
+        super().__init__(emitted, multipoles, np.broadcast_to(1 + 0j, emitted.shape[:2]))
+        self.number = number
 
 
 def illuminate(parts: list[QMatrices], incident: np.ndarray, from_below: bool) -> Planes:

@@ -4,6 +4,7 @@ A matrix is (P, 2G, 2G) over orders and helicities; or (P, G, 2, 2) if it keeps 
 None if it is zero. Amplitudes are (P, 2G, r). Between the parts of a repeated block there may be fewer waves than 2G.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,43 @@ class QMatrices:
     def flipped(self) -> "QMatrices":
         """With the names of up and down exchanged."""
         return QMatrices(self.down_down, self.down_up, self.up_down, self.up_up)
+
+
+class Factored(QMatrices):
+    """Q = D + U M, which is multiplied out only when a block of it is used.
+
+    The waves arriving up and down excite the `multipoles` M (P, n, 4G), which send out the waves `emitted`, U.
+    `passed` (P, 4G) is the diagonal of D.
+    """
+
+    def __init__(self, emitted: np.ndarray, multipoles: np.ndarray, passed: np.ndarray) -> None:
+        self.emitted, self.multipoles, self.passed = emitted, multipoles, passed
+
+    @property
+    def keeps_orders_apart(self) -> bool:
+        return False
+
+    def between(self, above: QMatrices, below: QMatrices) -> "Factored":
+        """Coupled to two films that reflect nothing. They mix no helicities either, and only scale the factors."""
+        leaving, entering = (
+            np.concatenate([first.up_up, second.down_down], axis=1).diagonal(0, 2, 3).reshape(self.passed.shape)
+            for first, second in ((above, below), (below, above))
+        )
+        emitted, multipoles = self.emitted * leaving[:, :, None], self.multipoles * entering[:, None]
+        return Factored(emitted, multipoles, leaving * self.passed * entering)
+
+    @functools.cached_property
+    def _dense(self) -> QMatrices:
+        (rising, sinking), (from_below, from_above) = np.split(self.emitted, 2, 1), np.split(self.multipoles, 2, 2)
+        up_up, down_down = rising @ from_below, sinking @ from_above
+        for total, passed in zip((up_up, down_down), np.split(self.passed, 2, 1), strict=True):
+            np.einsum("pii->pi", total)[...] += passed
+        return QMatrices(up_up, rising @ from_above, sinking @ from_below, down_down)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in ("up_up", "up_down", "down_up", "down_down"):
+            raise AttributeError(name)
+        return getattr(self._dense, name)
 
 
 def transparent(phases: np.ndarray) -> QMatrices:

@@ -14,8 +14,8 @@ from metasweep_solver.layers._illumination import SheetMatrices, illuminate
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers._plane_waves import Orders, PlaneWaves
 from metasweep_solver.layers._q_matrices import QMatrices, coupled, transparent
-from metasweep_solver.layers._repeats import repeated
 from metasweep_solver.layers.patterned._pieces import Pieces, Shelf, ports
+from metasweep_solver.layers.repeats._doubling import repeated
 from metasweep_solver.structure._extrusions import Extrusion
 from metasweep_solver.symmetry._sectors import Sector, Splitting
 from metasweep_solver.waves._grazing import grazes

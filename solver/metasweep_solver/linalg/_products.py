@@ -65,6 +65,15 @@ def copy_in(source: np.ndarray, p: int, target: np.ndarray, start: int) -> None:
 
 
 @inner
+def add_in(source: np.ndarray, target: np.ndarray, start: int) -> None:
+    """Add `source[0]` to `target[0]`, from column `start` on."""
+    for i in range(source.shape[1]):
+        for j in range(0, source.shape[2], WIDTH):
+            here = i * target.shape[2] + start + j
+            store(target, here, load(target, here) + load(source, i * source.shape[2] + j))
+
+
+@inner
 def multiply(
     a: np.ndarray,
     b: np.ndarray,

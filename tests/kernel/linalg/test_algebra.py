@@ -8,7 +8,7 @@ from metasweep_solver import _batches
 from metasweep_solver._memo import forgetful
 from metasweep_solver._multilayer import multilayer_of
 from metasweep_solver.layers._multiple_scattering import Scatterers
-from metasweep_solver.layers._repeats import _DECAYED
+from metasweep_solver.layers.repeats._doubling import _DECAYED
 from metasweep_solver.linalg._low_rank import thin_factors
 from metasweep_solver.symmetry._sectors import _multipoles
 from structures import array_study, film, over_seeds, sphere

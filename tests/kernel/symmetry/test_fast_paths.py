@@ -6,8 +6,8 @@ import pytest
 from metasweep._study import resolve
 from metasweep_solver._memo import forgetful
 from metasweep_solver._multilayer import multilayer_of
-from metasweep_solver.layers import _repeats
 from metasweep_solver.layers._plain import PlainSolver
+from metasweep_solver.layers.repeats import _doubling
 from metasweep_solver.structure._problem import take
 from metasweep_solver.symmetry._detection import structure_symmetry
 from structures import array_study, changed, film, over_seeds, random_study, solve, sphere
@@ -167,8 +167,8 @@ def test_many_particles_in_each_of_a_few_environments(theta, side):
 @pytest.mark.parametrize("count", [16, 39])
 @pytest.mark.parametrize("host", [{"index": 1}, {"index": 1.2 + 0.01j, "kappa": 0.05}])
 def test_a_crystal_through_which_few_waves_pass(count, host, monkeypatch):
-    ranks, factor = [], _repeats.thin_factors
-    monkeypatch.setattr(_repeats, "thin_factors", lambda *given: ranks.append(found := factor(*given)) or found)
+    ranks, factor = [], _doubling.thin_factors
+    monkeypatch.setattr(_doubling, "thin_factors", lambda *given: ranks.append(found := factor(*given)) or found)
     block = {"repeat": count, "shift": [170, 60], "layers": [film("host", 700, sphere(200))]}
     sweep = {"wavelength": [560, 1100], "theta": [0, 25], "phi": 17}
     assert_as_plain(array_study(block, sweep=sweep, materials={"host": host}, numerics={"lmax": 2, "g_max": 0.04}))
@@ -184,18 +184,21 @@ def test_a_crystal_through_which_few_waves_pass(count, host, monkeypatch):
         ([layer(sphere(130, position=[0, 0, 20]))], False),
         ([layer(sphere(60), sphere(80, position=[200, 50, 0]))], False),
         ([layer(sphere(130, "chiral"))], False),
+        ([film("chiral", 340, sphere(130))], False),
     ],
 )
-@pytest.mark.parametrize("side", ["top", "bottom"])
-def test_a_crystal_with_a_centre_of_inversion(period, has_inversion, side, monkeypatch):
-    calls, double = [], _repeats.doubled_with_inversion
-    monkeypatch.setattr(_repeats, "doubled_with_inversion", lambda *given: calls.append(1) or double(*given))
+@pytest.mark.parametrize(("side", "lmax"), [("top", 2), ("bottom", 2), ("top", 4)])
+def test_a_crystal_with_a_centre_of_inversion(period, has_inversion, side, lmax, monkeypatch):
+    """One sheet has fewer multipoles than waves at the lower lmax, and more at the higher."""
+    calls, double = [], _doubling.doubled_with_inversion
+    monkeypatch.setattr(_doubling, "doubled_with_inversion", lambda *given: calls.append(1) or double(*given))
     block, sweep = (
         {"repeat": 11, "shift": [170, 60], "layers": period},
         {"wavelength": [560, 1100], "theta": 25, "phi": 17},
     )
     materials = {"bead": {"epsilon": 6 + 0.1j}, "chiral": CHIRAL["bead"]}
-    assert_as_plain(array_study(block, sweep=sweep, materials=materials, illumination={"side": side}))
+    study = array_study(block, sweep=sweep, materials=materials)
+    assert_as_plain(changed(study, illumination={"side": side}, numerics={"lmax": lmax}))
     assert bool(calls) == has_inversion
 
 

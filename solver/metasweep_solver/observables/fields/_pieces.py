@@ -10,8 +10,8 @@ from metasweep_solver._multilayer import Block, Item
 from metasweep_solver.layers._films import film_matrices
 from metasweep_solver.layers._illumination import illuminate
 from metasweep_solver.layers._q_matrices import QMatrices
-from metasweep_solver.layers._repeats import repeated
 from metasweep_solver.layers._stack import Stack
+from metasweep_solver.layers.repeats._doubling import repeated
 from metasweep_solver.observables.fields._slabs import Plane
 
 _NOWHERE = Plane(np.zeros(0), np.zeros(0))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from metasweep_solver.layers._dense_layers import FEW_WAVES, doubled_with_inversion, inversion_mismatch
+from metasweep_solver.layers._dense_layers import FEW_WAVES
 from metasweep_solver.layers._q_matrices import QMatrices, coupled, dense, upside_down
+from metasweep_solver.layers.repeats._inversion import doubled_with_inversion, inversion_mismatch
 from metasweep_solver.linalg._low_rank import thin_factors
 
 _ROUNDING = 1e-13
@@ -17,7 +18,7 @@ _DECAYED = 1e-12
 
 def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
     """Whether a dense layer looks the same from below, but for a shift of half a lattice vector or none."""
-    if layer.up_up.ndim != 3 or layer.up_down is None or layer.down_up is None or np.abs(glide.imag).max() > _ROUNDING:
+    if np.abs(glide.imag).max() > _ROUNDING or layer.up_up.ndim != 3 or layer.up_down is None or layer.down_up is None:
         return False
     return all(
         np.abs(upside_down(dense(first), glide) - dense(second)).max() < _ROUNDING
@@ -26,8 +27,7 @@ def _has_glide(layer: QMatrices, glide: np.ndarray) -> bool:
 
 
 def _has_inversion(layer: QMatrices, norms: np.ndarray) -> bool:
-    blocks = [block for block in layer.blocks if block is not None and block.ndim == 3]
-    return len(blocks) == 4 and norms.shape[1] <= FEW_WAVES and inversion_mismatch(blocks, norms) < _ROUNDING
+    return norms.shape[1] <= FEW_WAVES and inversion_mismatch(layer, norms) < _ROUNDING
 
 
 def repeated(
@@ -48,9 +48,7 @@ def repeated(
         if count % 2:
             odd = [coupled(odd[0], power, glide) if odd else power]
         count //= 2
-        power = (
-            coupled(power, power, glide) if norms is None else QMatrices(*doubled_with_inversion(power.blocks, norms))
-        )
+        power = coupled(power, power, glide) if norms is None else doubled_with_inversion(power, norms)
     return odd + [power] * count
 
 

@@ -1,0 +1,1 @@
+"""Blocks that are repeated, as in a crystal."""

@@ -42,7 +42,23 @@ def test_an_unfinished_store_resumes_with_the_points_that_lacked_memory(released
     (store / ".metasweep/failures/1").write_text(json.dumps({"messages": ["MemoryError: Unable to allocate 2 GiB"]}))
     summary = run(study_of(released, "unfinished"), store, client)
     assert (summary.resumed, summary.status.tally.failed, summary.status.messages) == (done - 1, 0, ())
+    assert not summary.status.warnings
     assert_as_released(released, "unfinished")
+
+
+@pytest.mark.parametrize("extend", [False, True])
+def test_numbers_that_this_release_does_not_give_are_kept_with_a_warning(released, client, extend):
+    store, study = released / "unfinished.zarr", study_of(released, "unfinished")
+    reflectance = zarr.open_array(store / "reflectance")
+    reflectance[...] += 0.01
+    old = metasweep.open(store).load()
+    before = old.reflectance.where(old.status == 1)
+    if extend:
+        study["sweep"]["theta"] = [*study["sweep"]["theta"], 33]
+    with pytest.warns(metasweep.AccuracyWarning, match="from metasweep 0.1.0 .* its reflectance is"):
+        result = metasweep.run(study, store, client=client, extend=extend, cache=False, progress=False)
+    assert (result.status == 1).all()
+    xr.testing.assert_equal(result.reflectance.sel(before.indexes).where(before.notnull()), before)
 
 
 @pytest.mark.parametrize("name", ["rich", "unfinished"])

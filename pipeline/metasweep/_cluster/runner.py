@@ -101,7 +101,8 @@ def run_job(
         claim(folder)
         with Lock(folder) as lock, closing(pool):
             ready = prepare(job, folder, overwrite, extend)
-            return _fill(ready, pool, Assignment(ready.job, folder.location, lock.token, cache_folder), progress)
+            done = _fill(ready, pool, Assignment(ready.job, folder.location, lock.token, cache_folder), progress)
+            return replace(done, status=replace(done.status, warnings=ready.warnings + done.status.warnings))
     except OSError as error:
         raise RunError(f"could not write to {folder.location}: {error}") from error
 

@@ -23,7 +23,9 @@ from metasweep._version import VERSION
 # The search for one possible point looks at this many, a few at a time, and gives up after the last.
 _SEARCHED = (64, 4096, 2_000_000)
 _AT_A_TIME = 2**16
-_FEW = 16
+
+# Beyond this many points, the fixed cost of computing a job does not matter.
+FEW_POINTS = 16
 
 
 class Job:
@@ -107,7 +109,7 @@ class Job:
         region = self.layout.region(block)
         shape = tuple(along.stop - along.start for along in region)
         if wanted is None or wanted.all():
-            posed = self._whole if self.study.points <= _FEW and self.layout.blocks == 1 else self._posed(region)
+            posed = self._whole if self.study.points <= FEW_POINTS and self.layout.blocks == 1 else self._posed(region)
             found = self._compute(*posed, memo)
             arrays = {name: values.reshape(shape + values.shape[1:]) for name, values in found.arrays.items()}
             return BlockResult(arrays, found.failures)

@@ -8,12 +8,10 @@ from contextlib import contextmanager
 
 from metasweep._cache.memo import MemoryMemo
 from metasweep._compute.in_process import require_room
-from metasweep._compute.job import Job
+from metasweep._compute.job import FEW_POINTS, Job
 from metasweep._study import Resolved, Study, StudyLike, as_study, resolve
 from metasweep._study.model.base import Part
 
-# Beyond this many points, the fixed cost of a call does not matter.
-_SMALL = 16
 _STUDIES, _MEMO_BYTES = 16, 2**22
 
 
@@ -35,7 +33,7 @@ def job_of(study: StudyLike) -> Job:
         return fitting_job(resolve(study)) if isinstance(study, Study) else job_of(as_study(study))
     if (job := _RECENT.jobs.pop(content, None)) is None:
         job = fitting_job(resolve(study))
-        if job.study.points > _SMALL or '"file":' in content:
+        if job.study.points > FEW_POINTS or '"file":' in content:
             return job
     _RECENT.jobs[content] = job
     if len(_RECENT.jobs) > _STUDIES:
@@ -60,7 +58,7 @@ def _as_json(value: object) -> object:
 @contextmanager
 def memo_for(study: Resolved) -> Iterator[MemoryMemo | None]:
     """The T-matrices and lattice sums of this thread's last small studies, which are known by their numbers."""
-    if study.points > _SMALL:
+    if study.points > FEW_POINTS:
         yield None
         return
     # It is not put back after an interrupt, which may have left it half updated.

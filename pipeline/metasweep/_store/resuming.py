@@ -1,7 +1,7 @@
 """Making a store ready for a job: creating it, or making sure that it holds the job's study."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from metasweep._store.folder import Folder
 from metasweep._store.identity import match, positions
 from metasweep._store.opening import require_result
 from metasweep._store.store import Store, Survey
+from metasweep._version import VERSION
 
 _DIFFERENCES_SHOWN = 5
 # Points that are computed again to recognise a study by its numbers, and how far they may be off.
 _WITNESSES = 12
 _ROUNDING, _ERROR_ESTIMATES = 1e-6, 3
+# The same, to notice that a later release has corrected them.
+_FEW_WITNESSES, _CORRECTED = 4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Ready:
     survey: Survey
     record: Record
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def prepare(job: Job, folder: Folder, overwrite: bool, extend: bool) -> Ready:
@@ -43,7 +47,8 @@ def prepare(job: Job, folder: Folder, overwrite: bool, extend: bool) -> Ready:
     found, notes = match(old.layout, job), tuple[str, ...]()
     differences = found.differences or list(_unlike_variables(old.layout, job.layout, record))
     if not differences and "study" not in record.attrs:
-        differences = list(_unlike_numbers(old, job, found.places))
+        unlike = _unlike_numbers(old, job, found.places, _WITNESSES, _ROUNDING)
+        differences = [f"its attributes are lost, and {phrase}" for phrase in unlike]
         notes = ("the store had lost its attributes; a sample of its numbers is this study's, so they were restored",)
     if differences:
         more = [f"and {len(differences) - _DIFFERENCES_SHOWN:,} more"] * (len(differences) > _DIFFERENCES_SHOWN)
@@ -57,9 +62,11 @@ def prepare(job: Job, folder: Folder, overwrite: bool, extend: bool) -> Ready:
                 + "".join(f"\n  {phrase}" for phrase in changes)
             )
         old.repair()
-        return _ready(extension.extend(old, job, found.places), folder, notes)
-    job = job.fitted_to(old.layout)
+        warnings = _corrections(old, job, found.places)
+        return replace(_ready(extension.extend(old, job, found.places), folder), notes=notes, warnings=warnings)
     survey = old.repair()
+    warnings = () if survey.done.all() else _corrections(old, job, found.places)
+    job = job.fitted_to(old.layout)
     if notes or not (folder.read(RECORD) or survey.done.all()):
         attrs = job.layout.attrs if notes else record.attrs
         record = Record(attrs, list(old.layout.variables), unchecked=not survey.done.all())
@@ -67,12 +74,12 @@ def prepare(job: Job, folder: Folder, overwrite: bool, extend: bool) -> Ready:
     root = folder.read_json(".zattrs")
     if lost := {key: value for key, value in record.attrs.items() if key not in root}:
         publish(folder, lost)
-    return Ready(job, old, survey, record, notes)
+    return Ready(job, old, survey, record, notes, warnings)
 
 
-def _ready(job: Job, folder: Folder, notes: tuple[str, ...] = ()) -> Ready:
+def _ready(job: Job, folder: Folder) -> Ready:
     store = Store(folder, job.layout)
-    return Ready(job, store, store.survey(), require_result(folder), notes)
+    return Ready(job, store, store.survey(), require_result(folder))
 
 
 def _grid_changes(stored: Layout, wanted: Layout, places: dict[str, np.ndarray]) -> Iterator[str]:
@@ -109,10 +116,24 @@ def _unlike_variables(stored: Layout, wanted: Layout, record: Record) -> Iterato
             yield f"the store has the variable {name}, which this study does not give"
 
 
-def _unlike_numbers(old: Store, job: Job, places: dict[str, np.ndarray]) -> Iterator[str]:
-    """Compute a few stored points again: the only test for a store that no longer says what its study was."""
+def _corrections(old: Store, job: Job, places: dict[str, np.ndarray]) -> tuple[str, ...]:
+    """A warning if new points are to join those of another release, whose numbers this one does not give."""
+    if (release := old.layout.attrs["metasweep_version"]) == VERSION:
+        return ()
+    try:
+        unlike = list(_unlike_numbers(old, job, places, _FEW_WITNESSES, _CORRECTED))
+    except MemoryError:  # The workers may have more than this process.
+        return ()
+    return tuple(
+        f"the store keeps points from metasweep {release} that this release computes otherwise: {phrase}; {START_AGAIN}"
+        for phrase in unlike
+    )
+
+
+def _unlike_numbers(old: Store, job: Job, places: dict[str, np.ndarray], count: int, allowed: float) -> Iterator[str]:
+    """Compute `count` stored points again, and name the first that is off by more than is `allowed`."""
     layout, memo = job.layout, MemoryMemo()
-    for point in _witnesses(old):
+    for point in _witnesses(old, count):
         along = dict(zip(old.layout.axes, point, strict=True))
         index = [int(places[axis][along.get(axis, 0)]) for axis in layout.axes]
         corner = [place // chunk for place, chunk in zip(index, layout.chunks, strict=True)]
@@ -121,7 +142,7 @@ def _unlike_numbers(old: Store, job: Job, places: dict[str, np.ndarray]) -> Iter
         wanted = np.zeros([part.stop - part.start for part in layout.region(block)], dtype=bool)
         wanted[within] = True
         fresh = job.compute(block, memo, wanted=wanted).arrays
-        tolerance = _ROUNDING
+        tolerance = allowed
         if "error_estimate" in old.layout.variables:
             estimates = [old.array("error_estimate")[point], fresh["error_estimate"][within]]
             tolerance += _ERROR_ESTIMATES * np.nansum(np.array(estimates))
@@ -132,11 +153,11 @@ def _unlike_numbers(old: Store, job: Job, places: dict[str, np.ndarray]) -> Iter
                 where = "".join(
                     f", {axis} = {layout.coords[axis].values[i]}" for axis, i in zip(layout.axes, index, strict=True)
                 )
-                yield f"its attributes are lost, and its {name} is {before[worst]:.7g} and not {now[worst]:.7g}{where}"
+                yield f"its {name} is {before[worst]:.7g} and not {now[worst]:.7g}{where}"
                 return
 
 
-def _witnesses(store: Store) -> list[tuple[int, ...]]:
+def _witnesses(store: Store, count: int) -> list[tuple[int, ...]]:
     """Stored points from all over the grid: good ones, if there are any."""
     survey, random = store.survey(), np.random.default_rng(0)
     blocks = random.permutation([*np.flatnonzero(survey.done), *survey.partial]).astype(int).tolist()
@@ -146,8 +167,8 @@ def _witnesses(store: Store) -> list[tuple[int, ...]]:
     for block in blocks:
         region = store.layout.region(block)
         found = random.permutation(np.argwhere(np.asarray(store.array("status")[region]) == best))
-        for point in found[: -(-_WITNESSES // len(blocks))]:
+        for point in found[: -(-count // len(blocks))]:
             points.append(tuple(part.start + int(i) for part, i in zip(region, point, strict=True)))
-        if len(points) >= _WITNESSES:
+        if len(points) >= count:
             break
     return points

@@ -1,6 +1,7 @@
 """The whole field of one point: plane waves in every slab, completed near arrays and replaced inside particles."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ from metasweep_solver.observables.fields._slabs import Plane, between_faces, pla
 from metasweep_solver.observables.fields._spheres import field_in_sphere
 from metasweep_solver.structure._extrusions import Extrusion, is_patterned
 from metasweep_solver.structure._lattice import dual, reduced
-from metasweep_solver.structure._problem import Problem, Sphere, layers_of
+from metasweep_solver.structure._problem import Layer, Problem, Sphere, layers_of
 from metasweep_solver.structure._shapes import circumscribing_radius
 from metasweep_solver.symmetry._detection import illuminated_symmetry, no_symmetry, structure_symmetry
 from metasweep_solver.symmetry._sectors import Splitting, group_of, split
@@ -102,33 +103,47 @@ def _in_sector(setting: Setting, stack: Stack, places: np.ndarray) -> np.ndarray
         rows = near & (owner >= array.first) & (owner <= array.last)
         field[:, rows] += direct_remainder(stack, array, g_max, places[rows], owner[rows] < array.number)
     # All that is added comes before all that replaces it.
-    replaced: list[tuple[np.ndarray, np.ndarray | complex]] = []
-    for array in arrays:
-        layer = layers[array.sheet.number]
-        for j, (particle, body) in enumerate(zip(layer.particles, array.bodies, strict=True)):
-            radius = body.extent if body else float(circumscribing_radius(particle.shape)[0])
-            rows, local, bloch = _near(stack, places - array.centres[j], radius)
-            scattered, exciting = (array.of_particle(each, j) for each in (array.scattered, array.exciting))
-            if body:
-                probes = local + [0, 0, 1] * _into_piece(pieces, owner[rows], places[rows, 2], body.lone.size)[:, None]
-                within = (probes[:, 2] < body.heights[0]) & (probes[:, 2] > body.heights[1])
-                rows, local, probes, bloch = (each[within] for each in (rows, local, probes, bloch))
-                if len(rows) and not body.lone.is_void:
-                    values, is_whole = near_field(body, setting.order, scattered, exciting, local, probes)
-                    np.add.at(field.swapaxes(0, 1), rows[~is_whole], (values * bloch)[:, ~is_whole].swapaxes(0, 1))
-                    replaced.append((rows[is_whole], (values * bloch)[:, is_whole]))
-            elif isinstance(particle.shape, Sphere) and len(rows):
-                inside = field_in_sphere(particle.shape, layer.medium, problem.k0, exciting, local)
-                replaced.append((rows, inside * bloch))
-            else:
-                replaced.append((rows, complex(np.nan, np.nan)))
+    replaced = [
+        found
+        for array in arrays
+        for found in _at_particles(setting, stack, layers[array.sheet.number], array, pieces, places, field)
+    ]
     for rows, own in replaced:
         field[:, rows] = own
     return field
 
 
-def _into_piece(pieces: list[Piece], owner: np.ndarray, z: np.ndarray, size: float) -> np.ndarray:
+def _at_particles(
+    setting: Setting,
+    stack: Stack,
+    layer: Layer,
+    array: Array,
+    pieces: list[Piece],
+    places: np.ndarray,
+    field: np.ndarray,
+) -> Iterator[tuple[np.ndarray, np.ndarray | complex]]:
+    """Add the near fields of an array's particles to `field`, and give the rows and values that replace it."""
+    for j, (particle, body) in enumerate(zip(layer.particles, array.bodies, strict=True)):
+        radius = body.extent if body else float(circumscribing_radius(particle.shape)[0])
+        rows, local, bloch = _near(stack, places - array.centres[j], radius)
+        scattered, exciting = (array.of_particle(each, j) for each in (array.scattered, array.exciting))
+        if body:
+            probes = local + [0, 0, 1] * _into_piece(pieces, places[rows, 2], body.lone.size)[:, None]
+            within = (probes[:, 2] < body.heights[0]) & (probes[:, 2] > body.heights[1])
+            rows, local, probes, bloch = (each[within] for each in (rows, local, probes, bloch))
+            if len(rows) and not body.lone.is_void:
+                values, is_whole = near_field(body, setting.order, scattered, exciting, local, probes)
+                np.add.at(field.swapaxes(0, 1), rows[~is_whole], (values * bloch)[:, ~is_whole].swapaxes(0, 1))
+                yield rows[is_whole], (values * bloch)[:, is_whole]
+        elif isinstance(particle.shape, Sphere) and len(rows):
+            yield rows, field_in_sphere(particle.shape, layer.medium, setting.problem.k0, exciting, local) * bloch
+        else:
+            yield rows, complex(np.nan, np.nan)
+
+
+def _into_piece(pieces: list[Piece], z: np.ndarray, size: float) -> np.ndarray:
     """The steps (n,) that take heights clear of their pieces' faces, which a mesh may have moved a little."""
+    owner = owners(pieces, -z)
     top = np.array([np.inf, *(-piece.depth for piece in pieces[1:])])[owner]
     bottom = np.array([*(-piece.depth for piece in pieces[1:]), -np.inf])[owner]
     margin = np.minimum(1e-4 * size, (top - bottom) / 2)

@@ -15,7 +15,6 @@ from metasweep._store.folder import Folder
 from metasweep._store.identity import match, positions
 from metasweep._store.opening import require_result
 from metasweep._store.store import Store, Survey
-from metasweep._version import VERSION
 
 _DIFFERENCES_SHOWN = 5
 # Points that are computed again to recognise a study by its numbers, and how far they may be off.
@@ -118,7 +117,7 @@ def _unlike_variables(stored: Layout, wanted: Layout, record: Record) -> Iterato
 
 def _corrections(old: Store, job: Job, places: dict[str, np.ndarray]) -> tuple[str, ...]:
     """A warning if new points are to join those of another release, whose numbers this one does not give."""
-    if (release := old.layout.attrs["metasweep_version"]) == VERSION:
+    if (release := old.layout.attrs["metasweep_version"]) == job.layout.attrs["metasweep_version"]:
         return ()
     try:
         unlike = list(_unlike_numbers(old, job, places, _FEW_WITNESSES, _CORRECTED))

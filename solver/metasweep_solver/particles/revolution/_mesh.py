@@ -5,6 +5,7 @@ across thin films, whose elements are therefore long and flat. Beyond a box arou
 coordinates gain an imaginary part, in which outgoing waves die away. Lengths are in units of the body's size.
 """
 
+import functools
 import itertools
 from dataclasses import dataclass
 
@@ -279,5 +280,7 @@ class _Mesher:
 _CROWDED = np.concatenate([[0], 1 / (1 + np.exp(-np.sinh(np.linspace(-3, 3, 61)))), [1]])
 
 
+@functools.lru_cache(maxsize=32)
 def mesh_of(layout: Layout) -> Mesh:
+    """Meshes are small, so more of them are kept than of their elements' matrices."""
     return _Mesher(layout).mesh()

@@ -64,7 +64,8 @@ def _surface(body: Body, degree: int) -> _Surface:
         radius = 1 / np.hypot(sin / body.across, cos / body.along)
         slope = radius**2 * sin * cos * (body.along**-2 - body.across**-2)
     l = np.arange(1, degree + 1)
-    angular = np.concatenate([legendre(cos, degree)[None], pi_tau(cos, sin, degree).real.transpose(1, 2, 3, 0)])
+    vector = pi_tau(cos, sin, degree, degree).real.transpose(1, 2, 3, 0)
+    angular = np.concatenate([legendre(cos, degree)[None], vector])
     angular = angular[:, 1:] * np.sqrt((2 * l + 1) / (l * (l + 1)))[:, None, None]
     return _Surface(radius, slope, (halves * weights).ravel() * sin * (radius / body.radius) ** 2, angular)
 

@@ -24,14 +24,14 @@ _ONES = np.ones(WIDTH, complex)
 
 @inner
 def fill_pi_tau(cos: Lanes, sin: Lanes, table: np.ndarray) -> None:
-    """Fill `table` (≥ 2, lmax + 1, 4 (lmax + 1)) with π and τ as [l, m, angle] for m ≤ l, but for π = 0 at m = 0."""
-    side = table.shape[1]
-    start, tau = load(_ONES, 0), side * side * WIDTH
-    for m in range(1, side):
+    """Fill `table` (≥ 2, lmax + 1, 4 (mmax + 1)) with π and τ as [l, m, angle] for m ≤ l, but for π = 0 at m = 0."""
+    side, across = table.shape[1], table.shape[2] // WIDTH
+    start, tau = load(_ONES, 0), side * across * WIDTH
+    for m in range(1, across):
         start = _SECTORAL[m] * start
         below, value = filled(0.0), start
         for l in range(m, side):
-            here, turned = (l * side + m) * WIDTH, product(value, cos)
+            here, turned = (l * across + m) * WIDTH, product(value, cos)
             store(table, here, float(m) * value)
             store(table, tau + here, float(l) * turned - _ROOTS[l, m] * below)
             if m == 1:
@@ -47,9 +47,9 @@ def _pi_tau(angles: np.ndarray, result: np.ndarray) -> None:
         fill_pi_tau(load(angles, i * WIDTH), load(angles, angles.shape[1] + i * WIDTH), result[i])
 
 
-def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
-    """π and τ; (len(cos), 2, lmax + 1, lmax + 1) as [angle, function, l, m ≥ 0]."""
-    angles, shape = np.zeros((2, padded(len(cos))), complex), (2, lmax + 1, lmax + 1)
+def pi_tau(cos: np.ndarray, sin: np.ndarray, lmax: int, mmax: int) -> np.ndarray:
+    """π and τ; (len(cos), 2, lmax + 1, mmax + 1) as [angle, function, l, m ≥ 0], where 1 ≤ mmax ≤ lmax."""
+    angles, shape = np.zeros((2, padded(len(cos))), complex), (2, lmax + 1, mmax + 1)
     angles[:, : len(cos)] = cos, sin
     result = np.zeros((angles.shape[1] // WIDTH, *shape, WIDTH), complex)
     _pi_tau(angles, result.reshape(len(result), 2, lmax + 1, -1))
@@ -68,9 +68,18 @@ def legendre(cos: np.ndarray, lmax: int) -> np.ndarray:
     return table
 
 
+def legendre_of_order(m: int, cos: np.ndarray, sin: np.ndarray, lmax: int) -> np.ndarray:
+    """d^l_{m0} for one m ≥ 0; (lmax + 1, len(cos))."""
+    table = np.zeros((lmax + 1, len(cos)))
+    table[m : m + 1] = _SECTORAL[1 : m + 1].prod() * sin**m
+    for l in range(m + 1, lmax + 1):
+        table[l] = ((2 * l - 1) * cos * table[l - 1] - _ROOTS[l - 1, m] * table[l - 2]) * _OVER_ROOTS[l, m]
+    return table
+
+
 def helical(cos: np.ndarray, sin: np.ndarray, helicity: np.ndarray, l: np.ndarray, m: np.ndarray) -> np.ndarray:
     """d^l_{ms}(θ) = -(s τ + π) / √(l(l+1)) for the given modes, `helicity` being s = ±1; (len(cos), N)."""
-    pi, tau = pi_tau(cos, sin, int(l.max())).swapaxes(0, 1)[:, :, l, np.abs(m)]
+    pi, tau = pi_tau(cos, sin, int(l.max()), int(l.max())).swapaxes(0, 1)[:, :, l, np.abs(m)]
     sign = np.where(m < 0, (-1.0) ** m, 1)
     return -sign * (helicity * tau + np.sign(m) * pi) / _LADDER[l]
 

@@ -1,13 +1,14 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy.special import sph_legendre_p
 
 from metasweep_solver.observables._cross_sections import multipole_cross_sections
 from metasweep_solver.particles._mie import mie_coefficients
 from metasweep_solver.particles._tmatrices import isolated_tmatrices
 from metasweep_solver.structure._media import wavenumbers
 from metasweep_solver.structure._problem import Cylinder, Medium, Molecule, Particle, Sphere, Spheroid
-from metasweep_solver.waves._angular import helical, wigner_matrix
+from metasweep_solver.waves._angular import helical, legendre_of_order, pi_tau, wigner_matrix
 from metasweep_solver.waves._bessel import radial_functions
 from metasweep_solver.waves._modes import mode_labels
 from structures import over_seeds
@@ -61,6 +62,15 @@ def test_legendre_functions_match_the_rotation_matrices():
     turns = {n: wigner_matrix(n, one([0, 0.8, 0]))[0] for n in range(1, 8)}
     expected = [turns[n][n + order, n + 1 - 2 * helicity] for helicity, n, order in zip(s, l, m, strict=True)]
     np.testing.assert_allclose(found, expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("m", [0, 1, 4, 30, 60])
+def test_legendre_functions_of_few_orders_match_scipy(m):
+    theta, l = np.array([1e-7, 0.3, 1.5, 2.9, np.pi - 1e-7]), np.arange(61)[:, None]
+    value, slope = sph_legendre_p(l, m, theta, diff_n=1) * np.sqrt(4 * np.pi / (2 * l + 1))
+    np.testing.assert_allclose(legendre_of_order(m, np.cos(theta), np.sin(theta), 60), value, atol=1e-12)
+    pi, tau = pi_tau(np.cos(theta), np.sin(theta), 60, max(m, 1))[..., m].transpose(1, 2, 0)
+    np.testing.assert_allclose([pi, tau], [m * value / np.sin(theta), slope], atol=1e-9)
 
 
 @pytest.mark.parametrize(("index", "x"), [(1.5, np.pi), (3.5 + 0.1j, 0.7), (0.1 + 4j, 12.0), (2, 1e-2)])

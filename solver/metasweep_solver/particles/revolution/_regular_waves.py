@@ -1,9 +1,9 @@
 """The regular spherical waves in the half plane, in the notation of the finite elements."""
 
 import numpy as np
-from scipy.special import sph_legendre_p
 
 from metasweep_solver.particles.revolution._lone import SIGNS
+from metasweep_solver.waves._angular import legendre_of_order
 from metasweep_solver.waves._bessel import radial_functions
 
 
@@ -12,16 +12,18 @@ class Directions:
 
     def __init__(self, places: np.ndarray) -> None:
         self.radius = np.maximum(np.linalg.norm(places, axis=1), 1e-9)
-        self._theta = np.clip(np.arctan2(*places.T), 1e-7, np.pi - 1e-7)
-        self.sin, self.cos = np.sin(self._theta), np.cos(self._theta)
+        theta = np.clip(np.arctan2(*places.T), 1e-7, np.pi - 1e-7)
+        self.sin, self.cos = np.sin(theta), np.cos(theta)
         self._known: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
 
     def functions(self, m: int, lmax: int) -> tuple[np.ndarray, ...]:
         """Y, π and τ over √(2 l (l + 1)), from l = max(m, 1) on; each (degrees, n)."""
         if (m, lmax) not in self._known:
             l = np.arange(max(m, 1), lmax + 1)[:, None]
-            harmonic, tau = sph_legendre_p(l, m, self._theta, diff_n=1) / np.sqrt(2 * l * (l + 1))
-            self._known[m, lmax] = harmonic, m * harmonic / self.sin, tau
+            norms = np.sqrt((2 * l + 1) / (8 * np.pi * l * (l + 1)))
+            harmonic, raised = (norms * legendre_of_order(n, self.cos, self.sin, lmax)[l[:, 0]] for n in (m, m + 1))
+            pi = m * harmonic / self.sin
+            self._known[m, lmax] = harmonic, pi, pi * self.cos + np.sqrt((l - m) * (l + m + 1)) * raised
         return self._known[m, lmax]
 
 

@@ -44,7 +44,7 @@ def _sizes(lone: Lone, lmax: int) -> tuple[int, int]:
 
     Where the films absorb, those of higher degrees give the near field that they take.
     """
-    degree = next((step for step in (10, 16, 22) if lmax <= step), max(lmax, 30))
+    degree = next((step for step in (12, 16, 22) if lmax <= step), max(lmax, 30))
     return degree, min(degree + 22, 60) if lone.media[:-1].imag.any() and len(lone.heights) else degree
 
 

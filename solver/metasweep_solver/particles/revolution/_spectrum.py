@@ -101,8 +101,8 @@ class Spectrum:
 
     def angular(self, ms: range, lmax: int) -> np.ndarray:
         """τ + sπ as [helicity, m, l, direction, q]. Its product with `norms` is v."""
-        k = self.lone.k[self.lone.host]
-        tables = [pi_tau(self.kz[:, s] / k[s], self.q / k[s], lmax) for s in range(1 if k[0] == k[1] else 2)]
+        k, mmax = self.lone.k[self.lone.host], max(ms[-1], 1)
+        tables = [pi_tau(self.kz[:, s] / k[s], self.q / k[s], lmax, mmax) for s in range(1 if k[0] == k[1] else 2)]
         parity = (-1.0) ** np.add.outer(np.array(ms), np.arange(1, lmax + 1))[:, :, None]
         found = np.empty((2, len(ms), lmax, 2, len(self.q)), complex)
         pi, tau = tables[0][:, :, 1:, ms.start : ms.stop : ms.step].transpose(1, 3, 2, 0)

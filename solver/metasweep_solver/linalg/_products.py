@@ -28,12 +28,15 @@ def padded(size: int) -> int:
 
 
 @inner
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Complex zeros that start on a cache line. Lanes that lie across two lines take twice as long to load."""
+def aligned(shape: tuple[int, ...], zeroed: bool = True) -> np.ndarray:
+    """A complex array that starts on a cache line. Lanes that lie across two lines take twice as long to load.
+
+    Unless it is `zeroed`, what is not used of it costs nothing.
+    """
     count = 1
     for length in shape:
         count *= length
-    room = np.zeros(count + WIDTH, np.complex128)
+    room = np.zeros(count + WIDTH, np.complex128) if zeroed else np.empty(count + WIDTH, np.complex128)
     start = -np.int64(room.ctypes.data) % 64 // 16
     return room[start : start + count].reshape(shape)
 

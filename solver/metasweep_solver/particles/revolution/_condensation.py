@@ -63,18 +63,12 @@ class Fronts:
         # Only the fronts that are needed keep their rows; the others take turns in one place.
         sizes = within * widths
         places = np.where(needed, sizes.max() + np.cumsum(sizes * needed) - sizes, 0)
-        rows, stacks = _room(sizes.max() + sizes @ needed), _room(2 * rim @ widths).reshape(2, -1)
+        rows, stacks = aligned((sizes.max() + sizes @ needed,), False), aligned((2, rim @ widths), False)
         x = aligned((self._size + 1, columns))
         _condense(
             parts, factors, self._numbers, loads, which, self._unknowns, self._table, widths, places, rows, stacks, x
         )
         return x[self._numbers[wanted], : loads.shape[2]]
-
-
-def _room(size: int) -> np.ndarray:
-    """As `aligned`, but not zeroed, so that what is not used costs nothing."""
-    room = np.empty(size + WIDTH, complex)
-    return room[-room.ctypes.data % 64 // 16 :][:size]
 
 
 def _patches(numbers: np.ndarray) -> list[tuple[list[int], list[int], tuple[int, ...]]]:

@@ -66,7 +66,7 @@ def middle_block(job: Job) -> tuple[Callable[[], object], int]:
 
 
 def shares(work: Callable[[], object]) -> list[float]:
-    profile = cProfile.Profile(time.process_time)
+    profile = cProfile.Profile()  # The CPU clock is slow to read, which would swell the share of plain Python.
     profile.runcall(work)
     stats: Any = pstats.Stats(profile)
     spent = {name: times[3] for (file, _, name), times in stats.stats.items() if "metasweep_solver" in file}

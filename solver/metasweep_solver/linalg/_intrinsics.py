@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 
 from metasweep_solver.linalg import _lanes
@@ -43,12 +43,12 @@ def _implements(function: Any, result: Any, *arguments: Any) -> Callable[[Any], 
             return (result or given[0].dtype)(*kinds)
 
         # numba matches a call against the typer's named parameters.
-        typers = (lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c))
-        extending.type_callable(function)(lambda _: typers[len(arguments) - 1])
+        typers = (lambda: typer(), lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c))
+        extending.type_callable(function)(lambda _: typers[len(arguments)])
 
         @extending.lower_builtin(function, *arguments)
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-            if arguments[0] is types.Array:
+            if arguments and arguments[0] is types.Array:
                 values = (context.make_helper(builder, call.args[0], values[0]).data, *values[1:])
             return instructions(builder, *values)
 
@@ -85,6 +85,15 @@ def _paired(builder: Any, lanes: Any, first: int, second: int) -> Any:
 
 def _multiply_add(builder: Any, first: Any, second: Any, third: Any) -> Any:
     return builder.fadd(builder.fmul(first, second, flags=_FUSED), third, flags=_FUSED)
+
+
+@_implements(_lanes.wide_registers, types.boolean)
+def _wide_registers(builder: Any) -> Any:
+    """A constant. numba's cache keeps the code for different processors apart."""
+    try:
+        return ir.IntType(1)(binding.get_host_cpu_features().get("avx512f", False))
+    except RuntimeError:  # LLVM cannot tell on this system.
+        return ir.IntType(1)(False)
 
 
 @_implements(_lanes.entry, None, types.Array, types.intp)

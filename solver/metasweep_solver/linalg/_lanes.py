@@ -14,6 +14,11 @@ WIDTH = 4
 Lanes = np.ndarray
 
 
+def wide_registers() -> bool:
+    """Whether the processor's registers hold 32 sets of lanes, as with AVX-512, and not 8, as with AVX2 or on ARM."""
+    return True
+
+
 def entry(array: np.ndarray, offset: int) -> Any:
     """The number at a flat offset in a contiguous array, unchecked."""
     return array.flat[offset]

@@ -19,7 +19,12 @@ from metasweep_solver.linalg._lanes import (
     pair_sums,
     real_parts,
     store,
+    wide_registers,
 )
+
+# The sums of two rows, each with the factors' real parts and with their imaginary parts. Without `wide_registers`,
+# those of four rows would spill into memory, so the loops go twice, for two rows each. The result is the same.
+_TwoSums = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inner
@@ -42,21 +47,36 @@ def aligned(shape: tuple[int, ...], zeroed: bool = True) -> np.ndarray:
 
 
 @inner
+def _add_multiples(sums: _TwoSums, a: np.ndarray, here: int, lanes: Lanes) -> _TwoSums:
+    """Add `lanes` times an entry of `a`, and times the one under it."""
+    a0, a1 = entry(a, here), entry(a, here + a.shape[-1])
+    return sums[0] + a0.real * lanes, sums[1] + a0.imag * lanes, sums[2] + a1.real * lanes, sums[3] + a1.imag * lanes
+
+
+@inner
+def _add_products(sums: _TwoSums, a: np.ndarray, here: int, lanes: Lanes) -> _TwoSums:
+    """Add `lanes` times four entries of `a`, number by number, and times the four under them."""
+    a0, a1, re, im = load(a, here), load(a, here + a.shape[-1]), real_parts(lanes), imaginary_parts(lanes)
+    return sums[0] + a0 * re, sums[1] + a0 * im, sums[2] + a1 * re, sums[3] + a1 * im
+
+
+@inner
+def _totals(sums: _TwoSums) -> tuple[Lanes, Lanes]:
+    return combined(sums[0], sums[1]), combined(sums[2], sums[3])
+
+
+@inner
 def block_product(a: np.ndarray, left: int, b: np.ndarray, right: int, depth: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The four rows of a 4 × `depth` matrix times a `depth` × 4 one."""
-    across, down = a.shape[-1], b.shape[-1]
-    re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = filled(0.0)
+    below, down, zero = left + 2 * a.shape[-1], b.shape[-1], filled(0.0)
+    upper = lower = zero, zero, zero, zero
     for k in range(depth):
-        lanes, here = load(b, right + k * down), left + k
-        a0, a1, a2, a3 = (
-            entry(a, here),
-            entry(a, here + across),
-            entry(a, here + 2 * across),
-            entry(a, here + 3 * across),
-        )
-        re0, im0, re1, im1 = re0 + a0.real * lanes, im0 + a0.imag * lanes, re1 + a1.real * lanes, im1 + a1.imag * lanes
-        re2, im2, re3, im3 = re2 + a2.real * lanes, im2 + a2.imag * lanes, re3 + a3.real * lanes, im3 + a3.imag * lanes
-    return combined(re0, im0), combined(re1, im1), combined(re2, im2), combined(re3, im3)
+        upper = _add_multiples(upper, a, left + k, load(b, right + k * down))
+        if wide_registers():
+            lower = _add_multiples(lower, a, below + k, load(b, right + k * down))
+    for k in range(0 if wide_registers() else depth):
+        lower = _add_multiples(lower, a, below + k, load(b, right + k * down))
+    return _totals(upper) + _totals(lower)
 
 
 @inner
@@ -115,21 +135,20 @@ def add_dots(
     matrix: np.ndarray, origin: int, spans: np.ndarray, vectors: np.ndarray, start: int, sums: np.ndarray
 ) -> None:
     """`sums[r, i]` += Σ_j `matrix[i, j]` `vectors[r, start + j]`."""
-    width = matrix.shape[-1]
+    width, zero = matrix.shape[-1], filled(0.0)
     for block in range(len(spans)):
-        row = block * WIDTH
+        here, first, last = origin + block * WIDTH * width, spans[block, 0], spans[block, 1]
         for r in range(len(vectors)):
-            re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = filled(0.0)
-            for j in range(spans[block, 0], spans[block, 1], WIDTH):
-                lanes, here = load(vectors, r * vectors.shape[1] + start + j), origin + row * width + j
-                re, im = real_parts(lanes), imaginary_parts(lanes)
-                a0, a1 = load(matrix, here), load(matrix, here + width)
-                a2, a3 = load(matrix, here + 2 * width), load(matrix, here + 3 * width)
-                re0, im0, re1, im1 = re0 + a0 * re, im0 + a0 * im, re1 + a1 * re, im1 + a1 * im
-                re2, im2, re3, im3 = re2 + a2 * re, im2 + a2 * im, re3 + a3 * re, im3 + a3 * im
-            upper = pair_sums(combined(re0, im0), combined(re1, im1))
-            lower, there = pair_sums(combined(re2, im2), combined(re3, im3)), r * sums.shape[1] + row
-            store(sums, there, load(sums, there) + pair_sums(upper, lower))
+            own, there = r * vectors.shape[1] + start, r * sums.shape[1] + block * WIDTH
+            upper = lower = zero, zero, zero, zero
+            for j in range(first, last, WIDTH):
+                upper = _add_products(upper, matrix, here + j, load(vectors, own + j))
+                if wide_registers():
+                    lower = _add_products(lower, matrix, here + 2 * width + j, load(vectors, own + j))
+            found = pair_sums(*_totals(upper))
+            for j in range(first, first if wide_registers() else last, WIDTH):
+                lower = _add_products(lower, matrix, here + 2 * width + j, load(vectors, own + j))
+            store(sums, there, load(sums, there) + pair_sums(found, pair_sums(*_totals(lower))))
 
 
 @inner

@@ -10,7 +10,7 @@ import numpy as np
 
 from metasweep_solver._compiled import compiled
 from metasweep_solver.layers._reflections import Reflections, receive, send
-from metasweep_solver.linalg._krylov import add_solution, extend, normalize
+from metasweep_solver.linalg._krylov import add_column, add_solution, orthonormalize, residual
 from metasweep_solver.linalg._lanes import WIDTH
 from metasweep_solver.linalg._products import add_dots, add_rows, aligned, clear
 from metasweep_solver.particles._tmatrices import Pattern
@@ -27,18 +27,18 @@ def iterate(
     films: Reflections,
     which: np.ndarray,
     columns: int,
-    residual: float,
+    share: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """p (P, n, `columns`), and the points that were given up when they had cost about as much as an elimination.
 
     Point p has the balanced T-matrix `values[index[p]]`, laid out by `in_blocks`. `returns[which[p]]` holds C
-    beside a. The iteration ends at this `residual`, as a share of the right-hand side.
+    beside a. The iteration ends when the residual is this `share` of the right-hand side.
     """
     size = returns.shape[1]
     result, converged = np.empty((len(index), size, columns), complex), np.empty(len(index), bool)
     tmatrices = values, scales, index, *blocks
     surroundings = returns, films.coupling_spans, films.received, films.emitted, films.bounces, films.spans, which
-    _iterate(*tmatrices, *surroundings, min(size // 3 + 16, 200), residual, result, converged)
+    _iterate(*tmatrices, *surroundings, min(size // 3 + 16, 200), share, result, converged)
     return result, np.flatnonzero(~converged)
 
 
@@ -82,46 +82,48 @@ def _iterate(
 ) -> None:
     """The incident waves go in step, so that the matrices are read once for all. GMRES has the unknowns in `order`."""
     (size, width), count, ways = returns.shape[1:], result.shape[2], bounces.shape[1] // 2
-    tmatrix, basis = aligned((size, size)), aligned(((most + 1) * count, size))
+    room = (most + 1) * count
+    tmatrix, basis, triangle = aligned((size, size)), aligned((room, size), False), aligned((room, room), False)
     multipoles, fields, ordered = aligned((count, size)), aligned((count, size)), aligned((count, size))
     sent, back = aligned((count, emitted.shape[2])), aligned((count, emitted.shape[2]))
-    triangle, rotations = np.empty((count, most, most), np.complex128), np.empty((count, 3, most + 1), np.complex128)
-    allowed, steps, flat = np.empty(count), np.empty(count, np.int64), tmatrix.reshape(-1)
+    sides, rotations = aligned((count, room)), aligned((room, count, 2))
+    allowed, flat = np.empty(count), tmatrix.reshape(-1)
     for p in range(len(index)):
-        t, e, left = index[p], which[p], count
+        t, e = index[p], which[p]
         for i in range(len(offsets) if p == 0 or t != index[p - 1] else 0):
             flat[offsets[i]] = values[t, i]
         for r in range(count):
             for i in range(size):
                 fields[r, i] = returns[e, i, size + r]
-        for k in range(most + 1):
+        sides[:, :count] = 0
+        for first in range(0, room, count):
             for r in range(count):
                 for i in range(size):
-                    ordered[r, i], basis[k * count + r, i] = fields[r, order[i]], 0
-            add_rows(tmatrix, 0, blocks, ordered, basis, k * count * size)
+                    ordered[r, i], basis[first + r, i] = fields[r, order[i]], 0
+            add_rows(tmatrix, 0, blocks, ordered, basis, first * size)
+            if first:
+                orthonormalize(basis, first, count, triangle, first - count)
+                for j in range(first - count, first):
+                    add_column(triangle, rotations, sides, j)
+            else:
+                orthonormalize(basis, 0, count, sides, 0)
+                for r in range(count):
+                    allowed[r] = share * residual(sides, r, 0)
+            converged[p] = True
             for r in range(count):
-                if k == 0:
-                    residual = normalize(basis, r)
-                    rotations[r, 2, 0], allowed[r], steps[r] = residual, share * residual, -1
-                elif steps[r] < 0:
-                    residual = extend(basis, triangle, rotations, r, k - 1)
-                else:
-                    continue
-                if residual <= allowed[r]:
-                    steps[r], left = k, left - 1
+                converged[p] &= residual(sides, r, first) <= allowed[r]
                 for i in range(size):
-                    scale, x = scales[t, order[i]], basis[k * count + r, i]
+                    scale, x = scales[t, order[i]], basis[first + r, i]
                     multipoles[r, order[i]] = complex(scale * x.real, scale * x.imag)
-            if not left:
+            if converged[p]:
                 break
             clear(fields)
             add_dots(returns, e * size * width, spans, multipoles, 0, fields)
             if ways:
                 send(emitted, bounces, wave_spans, e, ways, multipoles, sent, back)
                 receive(received, wave_spans, e, ways, back, fields)
-        converged[p] = not left
         clear(ordered)
+        add_solution(basis, triangle, sides, first, ordered)
         for r in range(count):
-            add_solution(basis, triangle, rotations, r, steps[r], ordered)
             for i in range(size):
                 result[p, order[i], r] = scales[t, order[i]] * ordered[r, i]

@@ -187,7 +187,9 @@ def _add_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
 @_implements(_lanes.add_multiple, _LANES, _LANES, types.complex128, _LANES)
 def _add_multiple(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
     real, imaginary = (_filled(builder, builder.extract_value(factor, part)) for part in range(2))
-    return _multiply_add(builder, real, lanes, _multiply_add(builder, imaginary, _times_i(builder, lanes), total))
+    # The signs of i go with the factor, which is often the same throughout a loop.
+    total = _multiply_add(builder, _times_i(builder, imaginary), _paired(builder, lanes, 1, 0), total)
+    return _multiply_add(builder, real, lanes, total)
 
 
 @_implements(_lanes.combined, _LANES, _LANES, _LANES)

@@ -1,8 +1,9 @@
-"""The steps of GMRES (Saad and Schultz 1986) for (1 - K) x = b, for compiled loops that apply K themselves.
+"""The steps of block GMRES (Saad, Iterative Methods, 6.12) for (1 - K) X = B, for loops that apply K themselves.
 
-Of R systems, number r has its orthonormal vector k in `basis[k R + r]`. Row k of `triangle[r]` (steps, steps) is
-column k of its rotated Hessenberg matrix. The rows of `rotations[r]` (3, steps + 1) are the two coefficients of each
-Givens rotation, and the rotated right-hand side. With modified Gram-Schmidt the method is backward stable.
+The R right-hand sides share one orthonormal `basis`, whose rows grow by R at each step, so each gains from the others'
+vectors. Row j of `triangle` is column j of the rotated Hessenberg matrix, and the rows of `sides` are B in that basis.
+`rotations[j, d]` has the two coefficients of the Givens rotation that clears that column's entry j + d + 1.
+With modified Gram-Schmidt the method is backward stable.
 """
 
 import math
@@ -10,62 +11,96 @@ import math
 import numpy as np
 
 from metasweep_solver._compiled import inner
-from metasweep_solver.linalg._lanes import WIDTH, add_multiple, filled, load, store, summed, times_i
-from metasweep_solver.linalg._scalars import modulus
+from metasweep_solver.linalg._lanes import (
+    WIDTH,
+    add_multiple,
+    filled,
+    imaginary_parts,
+    load,
+    real_parts,
+    store,
+    summed,
+)
 
 
 @inner
-def normalize(basis: np.ndarray, row: int) -> float:
-    """Scale a vector to length 1, unless it is zero, and return its former length."""
+def _overlap(basis: np.ndarray, first: int, second: int) -> complex:
+    """The scalar product of two rows, with the first one conjugated."""
     size = basis.shape[1]
-    start, squares = row * size, filled(0.0)
-    for j in range(start, start + size, WIDTH):
-        squares = squares + load(basis, j) * load(basis, j)
-    total = summed(squares)
-    length = math.sqrt(total.real + total.imag)
-    scale = 1 / length if length else 0.0
-    for j in range(start, start + size, WIDTH):
-        store(basis, j, scale * load(basis, j))
-    return length
+    real = imaginary = filled(0.0)
+    for j in range(0, size, WIDTH):
+        known, fresh = load(basis, first * size + j), load(basis, second * size + j)
+        real, imaginary = real + known * real_parts(fresh), imaginary + known * imaginary_parts(fresh)
+    along, across = summed(real), summed(imaginary)
+    return complex(along.real + across.imag, across.real - along.imag)
 
 
 @inner
-def extend(basis: np.ndarray, triangle: np.ndarray, rotations: np.ndarray, r: int, k: int) -> float:
-    """Take in vector k + 1, which holds K times vector k. Returns the length of the least residual so far."""
+def orthonormalize(basis: np.ndarray, first: int, count: int, parts: np.ndarray, row: int) -> None:
+    """Take in the `count` vectors from row `first` on. Their parts along the basis go into `parts`, from `row` on."""
     size = basis.shape[1]
-    new, carried = ((k + 1) * len(triangle) + r) * size, 0j
-    for i in range(k + 1):
-        old = (i * len(triangle) + r) * size
-        along = across = filled(0.0)
-        for j in range(0, size, WIDTH):
-            known, fresh = load(basis, old + j), load(basis, new + j)
-            along, across = along + known * fresh, across + times_i(known) * fresh
-        real, imaginary = summed(along), summed(across)
-        overlap = complex(real.real + real.imag, imaginary.real + imaginary.imag)
-        for j in range(0, size, WIDTH):
-            store(basis, new + j, add_multiple(load(basis, new + j), -overlap, load(basis, old + j)))
-        value = 1 - overlap if i == k else -overlap
-        if i:
-            cos, sin = rotations[r, 0, i - 1], rotations[r, 1, i - 1].real
-            triangle[r, k, i - 1], value = cos.conjugate() * carried + sin * value, cos * value - sin * carried
-        carried = value
-    below = -normalize(basis, (k + 1) * len(triangle) + r)
-    scale = 1 / np.sqrt(carried.real**2 + carried.imag**2 + below**2)
-    cos, sin, side = carried * scale, below * scale, rotations[r, 2, k]
-    triangle[r, k, k], rotations[r, 0, k], rotations[r, 1, k] = scale, cos, sin
-    rotations[r, 2, k], rotations[r, 2, k + 1] = cos.conjugate() * side, -sin * side
-    return modulus(rotations[r, 2, k + 1])
+    for old in range(first + count):
+        for r in range(max(old - first, 0), count):
+            part, new = _overlap(basis, old, first + r), (first + r) * size
+            if old < first + r:
+                for j in range(0, size, WIDTH):
+                    store(basis, new + j, add_multiple(load(basis, new + j), -part, load(basis, old * size + j)))
+            else:
+                part = complex(math.sqrt(part.real))
+                scale = 1 / part.real if part.real else 0.0
+                for j in range(new, new + size, WIDTH):
+                    store(basis, j, scale * load(basis, j))
+            parts[np.uint64(row + r), np.uint64(old)] = part
 
 
 @inner
-def add_solution(
-    basis: np.ndarray, triangle: np.ndarray, rotations: np.ndarray, r: int, steps: int, x: np.ndarray
-) -> None:
-    """Add the solution after `steps` steps to `x[r]`. The triangle's diagonal holds reciprocals."""
+def _rotate(values: np.ndarray, row: int, rotations: np.ndarray, j: int) -> None:
+    """Apply the rotations of column j to a row of `values`."""
+    own, top = np.uint64(row), np.uint64(j)
+    upper = values[own, top]
+    for d in range(rotations.shape[1]):
+        cos, sin, lower = rotations[top, d, 0], rotations[top, d, 1], values[own, np.uint64(j + d + 1)]
+        values[own, np.uint64(j + d + 1)] = cos * lower - sin * upper
+        upper = cos.conjugate() * upper + sin.conjugate() * lower
+    values[own, top] = upper
+
+
+@inner
+def add_column(triangle: np.ndarray, rotations: np.ndarray, sides: np.ndarray, j: int) -> None:
+    """Take in `triangle[j]`, which holds the parts of K times vector j. Its diagonal entry is left as a reciprocal."""
+    count = len(sides)
+    triangle[j, j] -= 1
+    for earlier in range(j):
+        _rotate(triangle, j, rotations, earlier)
+    upper = triangle[j, j]
+    for d in range(count):
+        lower = triangle[j, j + d + 1]
+        length = math.sqrt(upper.real**2 + upper.imag**2 + lower.real**2 + lower.imag**2)
+        scale = 1 / length if length else 0.0
+        rotations[j, d, 0], rotations[j, d, 1], upper = upper * scale if length else 1, lower * scale, complex(length)
+    triangle[j, j] = 1 / upper.real
+    for r in range(count):
+        sides[r, j + count] = 0
+        _rotate(sides, r, rotations, j)
+
+
+@inner
+def residual(sides: np.ndarray, r: int, columns: int) -> float:
+    """The length of the least residual of side r, with so many `columns` taken in."""
+    squares = 0.0
+    for i in range(columns, columns + len(sides)):
+        squares += sides[r, i].real ** 2 + sides[r, i].imag ** 2
+    return math.sqrt(squares)
+
+
+@inner
+def add_solution(basis: np.ndarray, triangle: np.ndarray, sides: np.ndarray, columns: int, x: np.ndarray) -> None:
+    """Add the solutions with so many `columns` to the rows of `x`. The triangle is that of K - 1."""
     size = basis.shape[1]
-    for k in range(steps - 1, -1, -1):
-        share, start = rotations[r, 2, k] * triangle[r, k, k], (k * len(triangle) + r) * size
-        for i in range(k):
-            rotations[r, 2, i] -= triangle[r, k, i] * share
-        for j in range(0, size, WIDTH):
-            store(x, r * size + j, add_multiple(load(x, r * size + j), share, load(basis, start + j)))
+    for k in range(columns - 1, -1, -1):
+        for r in range(len(sides)):
+            share = sides[r, k] * triangle[k, k]
+            for i in range(k):
+                sides[r, i] -= triangle[k, i] * share
+            for j in range(0, size, WIDTH):
+                store(x, r * size + j, add_multiple(load(x, r * size + j), -share, load(basis, k * size + j)))

@@ -9,6 +9,7 @@ from metasweep_solver._memo import forgetful
 from metasweep_solver._multilayer import multilayer_of
 from metasweep_solver.layers._multiple_scattering import Scatterers
 from metasweep_solver.layers.repeats._doubling import _DECAYED
+from metasweep_solver.linalg import _products
 from metasweep_solver.linalg._low_rank import thin_factors
 from metasweep_solver.symmetry._sectors import _multipoles
 from structures import array_study, film, over_seeds, sphere
@@ -16,6 +17,19 @@ from structures import array_study, film, over_seeds, sphere
 
 def normal(rng, *shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_products_with_either_kind_of_registers(wide, monkeypatch):
+    monkeypatch.setattr(_products, "wide_registers", lambda: wide)
+    rng = np.random.default_rng(0)
+    a, b, vectors = normal(rng, 1, 8, 12), normal(rng, 1, 12, 16), normal(rng, 2, 16)
+    product, sums = np.empty((1, 8, 16), complex), np.ones((2, 8), complex)
+    _products.multiply(a, b, 0, 16, -1.0, product, 0)
+    np.testing.assert_allclose(product, -a @ b, rtol=0, atol=1e-13)
+    _products.add_dots(a, 0, np.array([[0, 8], [4, 12]]), vectors, 4, sums)
+    a[0, :4, 8:] = a[0, 4:, :4] = 0
+    np.testing.assert_allclose(sums, 1 + vectors[:, 4:] @ a[0].T, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("pivot", [1, 1e-3, 1e-9, 0])

@@ -63,7 +63,7 @@ def test_thin_factors_give_the_matrix_back_or_nothing(dropped, rng):
 def test_distinct_points(mixer, monkeypatch):
     monkeypatch.setattr(_batches, "_MIXER", mixer)
     rng = np.random.default_rng(0)
-    for size, choices in [(1, 2), (2, 1), (50, 2), (300, 5), (40, 1000)]:
+    for size, choices in [(1, 2), (2, 1), (50, 2), (300, 5), (40, 1000), (600, 1), (700, 5), (600, 10**9)]:
         numbers, vectors = rng.integers(choices, size=size), rng.integers(2, size=(size, 2)) * 0.5j
         keys = list(zip(numbers, *vectors.T, strict=True))
         first, member = _batches.distinct([numbers, vectors, np.broadcast_to(1.0, size)])

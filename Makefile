@@ -4,8 +4,11 @@ INSTALLED := .venv/.installed
 
 .PHONY: demo test lint bench
 
+# s3fs holds botocore back. Unless it is told, pip tries every newer boto3 in turn before it finds the one that fits.
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet s3fs
+	$(BIN)/python -m pip install --quiet "boto3<=$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	$(BIN)/python -m compileall -q solver pipeline
 	touch $@

@@ -22,7 +22,7 @@ import numpy as np
 from metasweep_solver._compiled import compiled, inner
 from metasweep_solver.linalg._lanes import WIDTH, add_product, combined, entry, filled, load, product, store, summed
 from metasweep_solver.linalg._products import aligned, padded
-from metasweep_solver.linalg._scalars import exp, modulus, reciprocal
+from metasweep_solver.linalg._scalars import abs2, exp, modulus, reciprocal
 from metasweep_solver.structure._lattice import reduced
 from metasweep_solver.waves._grazing import is_grazing, polar_cosine
 
@@ -83,11 +83,6 @@ def _solid_harmonics(degree: int) -> np.ndarray:
 
 
 @inner
-def _square(point: complex) -> float:
-    return point.real**2 + point.imag**2
-
-
-@inner
 def _disc_room(first: complex, second: complex, radius: float) -> float:
     """More than the number of points that `_disc` finds."""
     return (2 * radius * abs(first) / abs((first.conjugate() * second).imag) + 2) * (2 * radius / abs(first) + 2)
@@ -117,7 +112,7 @@ def _disc(first: complex, second: complex, centre: complex, radius: float, halve
     while gap:
         for i in range(gap, count):
             moved, j = points[i], i
-            while j >= gap and _square(points[j - gap]) > _square(moved):
+            while j >= gap and abs2(points[j - gap]) > abs2(moved):
                 points[j] = points[j - gap]
                 j -= gap
             points[j] = moved
@@ -127,7 +122,7 @@ def _disc(first: complex, second: complex, centre: complex, radius: float, halve
 
 @inner
 def _ends_shell(points: np.ndarray, i: int) -> bool:
-    return i + 1 == len(points) or _square(points[i + 1]) > _square(points[i]) * (1 + 4e-15)
+    return i + 1 == len(points) or abs2(points[i + 1]) > abs2(points[i]) * (1 + 4e-15)
 
 
 @inner
@@ -329,7 +324,7 @@ def _sums(
             work[0, n] = work[0, n - 1] * z if n else 1
         for i in range(len(points)):
             point = points[i]
-            x = math.sqrt(_square(point) + z * z)
+            x = math.sqrt(abs2(point) + z * z)
             if x == 0:
                 sums[0] -= 0 if direct else harmonics[0, 0, 0] * _own_term(h)
                 continue
@@ -356,7 +351,7 @@ def _sums(
                     _add_direction(shells, column, point, 1 + 0j if point == 0 else 2 + 0j, step)
                 else:
                     _add_direction(shells, column, point, exp(2j * (point.conjugate() * offset).real), step)
-                cos = polar_cosine(h, _square(point))
+                cos = polar_cosine(h, abs2(point))
                 if is_grazing(cos) or _ends_shell(points, i):
                     regular = is_grazing(cos) and 2 * eta * abs(point - bloch) <= regular_up_to[row]
                     if not regular and modulus(cos) < _NEAREST_TO_A_POLE:

@@ -126,7 +126,6 @@ def _filled(builder: Any, value: Any) -> Any:
     return _shuffled(builder, builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0)), [0] * _COUNT)
 
 
-@_implements(_lanes.times_i, _LANES, _LANES)
 def _times_i(builder: Any, lanes: Any) -> Any:
     return builder.fmul(_paired(builder, lanes, 1, 0), _VECTOR([-1.0, 1.0] * _lanes.WIDTH), flags=_FUSED)
 

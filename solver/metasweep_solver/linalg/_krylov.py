@@ -1,9 +1,9 @@
-"""The steps of block GMRES (Saad, Iterative Methods, 6.12) for (1 - K) X = B, for loops that apply K themselves.
+"""The steps of block GMRES for (1 - K) X = B, for loops that apply K themselves.
 
 The R right-hand sides share one orthonormal `basis`, whose rows grow by R at each step, so each gains from the others'
 vectors. Row j of `triangle` is column j of the rotated Hessenberg matrix, and the rows of `sides` are B in that basis.
 `rotations[j, d]` has the two coefficients of the Givens rotation that clears that column's entry j + d + 1.
-With modified Gram-Schmidt the method is backward stable.
+The basis is made by modified Gram-Schmidt.
 """
 
 import math
@@ -21,6 +21,7 @@ from metasweep_solver.linalg._lanes import (
     store,
     summed,
 )
+from metasweep_solver.linalg._scalars import abs2
 
 
 @inner
@@ -75,7 +76,7 @@ def add_column(triangle: np.ndarray, rotations: np.ndarray, sides: np.ndarray, j
     upper = triangle[j, j]
     for d in range(count):
         lower = triangle[j, j + d + 1]
-        length = math.sqrt(upper.real**2 + upper.imag**2 + lower.real**2 + lower.imag**2)
+        length = math.sqrt(abs2(upper) + abs2(lower))
         scale = 1 / length if length else 0.0
         rotations[j, d, 0], rotations[j, d, 1], upper = upper * scale if length else 1, lower * scale, complex(length)
     triangle[j, j] = 1 / upper.real
@@ -89,7 +90,7 @@ def residual(sides: np.ndarray, r: int, columns: int) -> float:
     """The length of the least residual of side r, with so many `columns` taken in."""
     squares = 0.0
     for i in range(columns, columns + len(sides)):
-        squares += sides[r, i].real ** 2 + sides[r, i].imag ** 2
+        squares += abs2(sides[r, i])
     return math.sqrt(squares)
 
 

@@ -43,10 +43,6 @@ def filled(value: float) -> Lanes:
     return np.full(2 * WIDTH, value)
 
 
-def times_i(lanes: Lanes) -> Lanes:
-    return np.column_stack([-lanes[1::2], lanes[::2]]).ravel()
-
-
 def real_parts(lanes: Lanes) -> Lanes:
     """Each number's real part, in the places of both parts."""
     return lanes[::2].repeat(2)
@@ -92,4 +88,4 @@ def add_multiple(total: Lanes, factor: complex, lanes: Lanes) -> Lanes:
 
 def combined(real: Lanes, imaginary: Lanes) -> Lanes:
     """real + i × imaginary: a sum of products, from the sums with the factors' real and imaginary parts."""
-    return real + times_i(imaginary)
+    return real + np.column_stack([-imaginary[1::2], imaginary[::2]]).ravel()

@@ -13,6 +13,12 @@ def reciprocal(z: complex) -> complex:
 
 
 @inner
+def abs2(z: complex) -> float:
+    """|z|²."""
+    return z.real**2 + z.imag**2
+
+
+@inner
 def modulus(z: complex) -> float:
     return math.sqrt(z.real * z.real + z.imag * z.imag)
 
